@@ -1,0 +1,80 @@
+"""Sections 4 and 6.1 of the paper: ageing alone, on Cliff."""
+
+import math
+from collections.abc import Iterator
+
+from experiments.paper import rules
+from experiments.paper.claims.base import N2_LOG_N, N_LOG_N
+from experiments.paper.lab import Lab
+from experiments.paper.panels import Curves, Panel
+from experiments.paper.rows import Bound, Row, means
+
+RLS_P = "rls-ageing:mu={mu},p=0.25,tau={tau}"
+EA = "ea-ageing:mu={mu},tau={tau}"
+DIVERSE = "rls-ageing:mu={mu},tau={tau},diversity=true"
+TAU = "2*n*log(n)"
+_FIFTH = "cliff:d=n/5"
+
+
+def rls_p(lab: Lab) -> Iterator[Panel]:
+    """For μ = O(log n), τ = Θ(n log n) and d below n/4 by a linear margin, the (μ+1) RLS_p with ageing solves Cliff_d
+    in O(μ²·n³ log n / d²) evaluations.
+
+    p = 1/4 and τ = 2n ln n, with 1,000 runs for d = n/5 and 500 for d = ⌊√n⌋.
+    """
+
+    def row(mu: int, d: str, sizes: list[int], runs: int) -> Row:
+        results = lab.study(RLS_P.format(mu=mu, tau=TAU), f"cliff:d={d}", sizes, runs)
+        return means(f"μ = {mu}, d = {d.replace('sqrt(n)', '√n')}", results)
+
+    linear = [rules.at_most(row(mu, "n/5", lab.sizes(40, 640), 1000), N_LOG_N) for mu in (2, 3)]
+    root = Bound("n³ ln n / d²", lambda n: N2_LOG_N.at(n) * n / math.isqrt(int(n)) ** 2)
+    yield Curves("(μ+1) RLS_p", [*linear, rules.at_most(row(2, "sqrt(n)", lab.sizes(40, 320), 500), root)])
+
+
+def _two_populations(lab: Lab, title: str, spec: str, tau: str) -> Iterator[Panel]:
+    """A third cell costs about ten times the evaluations, so its sizes are smaller."""
+    sizes = {2: lab.sizes(40, 320), 3: lab.sizes(20, 80)}
+    results = {mu: lab.study(spec.format(mu=mu, tau=tau), _FIFTH, sizes[mu], 1000) for mu in sizes}
+    yield Curves(title, [rules.at_most(means(f"μ = {mu}", each), N_LOG_N) for mu, each in results.items()])
+
+
+def ea(lab: Lab) -> Iterator[Panel]:
+    """For constant μ, τ = Θ(n log n) and a linear d below n/4, the (μ+1) EA with ageing solves Cliff_d in O(n^(1+ε))
+    evaluations, for every ε > 0.
+
+    d = n/5 and τ = 2n ln n, with 1,000 runs. The check is against n ln n, which is within the bound for every ε.
+    """
+    return _two_populations(lab, "(μ+1) EA", EA, TAU)
+
+
+def diversity(lab: Lab) -> Iterator[Panel]:
+    """For constant μ, τ = Θ(n) and a linear d below n/4, the (μ+1) RLS with ageing and genotype diversity solves
+    Cliff_d in O(n log n) evaluations.
+
+    d = n/5 and τ = 4n, with 1,000 runs.
+    """
+    return _two_populations(lab, "(μ+1) RLS with diversity", DIVERSE, "4*n")
+
+
+def parameters(lab: Lab) -> Iterator[Panel]:
+    """The proof of Theorem 6 charges about τ evaluations for each attempt to leave the cliff's edge, and O(μ²)
+    attempts. So the mean should be O(τ) for large τ, and O(μ²) for small μ. The paper claims neither for the other two
+    algorithms, which are shown for comparison.
+
+    n = 40 and d = 8, with 300 runs of at most 3·10⁶ evaluations; RLS_p gets 2·10⁷. μ = 3 in the first table, and
+    τ = 2n ln n = 295 in the second.
+    """
+    taus, mus = ([80, 320], [2, 3]) if lab.quick else ([5, 20, 80, 320, 1280, 5120], [2, 3, 4, 6])
+    algorithms = {"RLS_p": RLS_P, "EA": EA, "RLS with diversity": DIVERSE}
+
+    def sweep(key: str, values: list[int], bound: Bound) -> list[Row]:
+        rows = []
+        for label, spec in algorithms.items():
+            budget = lab.budget(2e7 if spec == RLS_P else 3e6)
+            specs = {x: spec.format_map({"mu": 3, "tau": TAU, key: x}) for x in values}
+            rows.append(means(label, {x: lab.study(each, _FIFTH, [40], 300, budget)[40] for x, each in specs.items()}))
+        return [rules.at_most(rows[0], bound).over(None), *rows[1:]]
+
+    yield Curves("By age limit", sweep("tau", taus, Bound("τ", lambda tau: tau)), "τ")
+    yield Curves("By population", sweep("mu", mus, Bound("μ²", lambda mu: mu**2)), "μ")

@@ -1,0 +1,78 @@
+"""Where the claims get their runs: resumable studies in one folder, at one level of effort."""
+
+import dataclasses
+import functools
+import hashlib
+import math
+import re
+from pathlib import Path
+
+import jaxopt_ia as ia
+
+_QUICK_RUNS, _QUICK_BUDGET = 100, 10**6
+_MOST_RUNS = 10**7
+
+
+@dataclasses.dataclass(frozen=True)
+class Lab:
+    """The claims state the sizes, runs and budgets of the full run. `quick` shrinks them, and `scale` grows them."""
+
+    folder: Path
+    quick: bool = False
+    scale: int = 1  # a power of two
+    seed: int = 0
+
+    @property
+    def name(self) -> str:
+        effort = "quick" if self.quick else "full" if self.scale == 1 else f"scale {self.scale}"
+        return f"{effort}, seed {self.seed}"
+
+    def sizes(self, first: int, last: int, *, scaled: bool = True) -> list[int]:
+        """Doublings from `first` to `last`. Exact answers are not `scaled`: their range ends near n = 1,000."""
+        count = 1 + int(math.log2(last * (self.scale if scaled else 1) / first))
+        return [first * 2**doubling for doubling in range(min(count, 2 + (not scaled)) if self.quick else count)]
+
+    def budget(self, full: float) -> int:
+        return int(min(full, _QUICK_BUDGET) if self.quick else full * self.scale**3)
+
+    def runs(self, full: int) -> int:
+        return max(full // 10, _QUICK_RUNS) if self.quick else min(full * self.scale**2, _MOST_RUNS)
+
+    def study(
+        self,
+        algorithm: str,
+        problem: str,
+        sizes: list[int],
+        runs: int,
+        budget: int | str | None = None,
+        *,
+        start: str | None = None,
+        engine: str = "auto",
+    ) -> dict[int, ia.Result]:
+        """A result for each size. The default budget is meant to let every run finish."""
+        budget = budget or self.budget(10**10)
+        grid = {"algorithms": [algorithm], "problems": [problem], "budget": budget, "start": start, "engine": engine}
+        request = str(grid).replace(str(self.folder), "")  # so that the folder may move
+        name = (
+            f"{_slug(algorithm)}_{_slug(problem.partition(':')[0])}_{hashlib.sha256(request.encode()).hexdigest()[:8]}"
+        )
+        out = self.folder / "studies" / _slug(self.name) / name
+        study = ia.run_study(grid | {"n": sizes, "runs": self.runs(runs), "seed": self.seed}, out)
+        found = {result.n: result for result in study}
+        return {n: found[n] for n in sizes}
+
+    def instance(self, name: str, text: str) -> str:
+        """Store an instance, and return its path as a spec takes it."""
+        path = self.folder / "instances" / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text, encoding="utf-8")
+        return f'"{path}"'
+
+
+def _slug(text: str) -> str:
+    return re.sub(r"[^a-z0-9]+", "-", text).strip("-")
+
+
+@functools.cache
+def exact_mean(algorithm: str, problem: str | ia.Problem) -> float:
+    return 10 ** ia.exact(algorithm, problem).log10_mean
