@@ -18,8 +18,9 @@ import jaxopt_ia as ia
 from experiments.tables import Table
 from experiments.workloads import UPDATES, WORKLOADS, Workload
 from jaxopt_ia._engines import choice
-from jaxopt_ia._engines.chunk import Orders, compiled_chunk
+from jaxopt_ia._engines.chunk import Orders
 from jaxopt_ia._engines.process import Request
+from jaxopt_ia._engines.programs import program
 
 A100 = """
 gpu_device_info {
@@ -73,14 +74,13 @@ def compiled_for(device: Any, workload: Workload, engine: str, runs: int) -> tup
     request = Request(ia.parse_algorithm(workload.algorithm)._on(problem), problem, workload.budget, None, False)
     with jax.enable_x64(True):
         process = choice.ENGINES[choice.choose(engine, request)].process(request)
-        batch = jax.eval_shape(process.begin, jax.ShapeDtypeStruct((runs,), np.uint64))
+        advance, batch = program(device.platform, process, runs)
         orders = Orders(np.uint64(0), np.zeros(runs, np.int64), np.zeros(runs, bool), np.int64(0), np.int64(0))
-        sharding = jax.sharding.SingleDeviceSharding(device)
+        sharding = jax.sharding.make_single_device_sharding(device)
         shapes = jax.tree.map(
             lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=sharding), (process, batch, orders)
         )
-        program: Any = compiled_chunk(device.platform)
-        return program.lower(*shapes).compile(), process.footprint.peak
+        return advance.lower(*shapes).compile(), process.footprint.peak
 
 
 def report(device: Any, workloads: dict[str, Workload], runs: int) -> None:
@@ -89,17 +89,17 @@ def report(device: Any, workloads: dict[str, Workload], runs: int) -> None:
     for name, workload in workloads.items():
         for engine in choice.ENGINES:
             try:
-                program, allowed = compiled_for(device, workload, engine, runs)
+                compiled, allowed = compiled_for(device, workload, engine, runs)
             except ia.InputError:  # the engine does not apply
                 continue
             counts: collections.Counter[str] = collections.Counter()
-            for within, scalar, opcodes in kernels(program.as_text()):
+            for within, scalar, opcodes in kernels(compiled.as_text()):
                 if "while" in within:
                     always = within == ("while",)
                     looped = not always and "conditional" not in within
                     found = always, always and scalar, looped, "conditional" in within
                     counts.update(dict(zip(kinds, (*found, "sort" in opcodes, "scatter" in opcodes), strict=True)))
-            memory = program.memory_analysis()
+            memory = compiled.memory_analysis()
             used = memory.argument_size_in_bytes + memory.output_size_in_bytes + memory.temp_size_in_bytes
             table.row(name, engine, *(int(counts[kind]) for kind in kinds), round(used / runs), allowed)
 

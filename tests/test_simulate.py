@@ -1,14 +1,16 @@
 """What `simulate` promises about randomness, budgets, engines and compilation."""
 
+import gc
 import json
 import types
 
 import jax
+import jax.extend
 import numpy as np
 import pytest
 
 import jaxopt_ia as ia
-from jaxopt_ia._engines import devices, driver, tables
+from jaxopt_ia._engines import devices, driver, programs, tables
 from jaxopt_ia._engines.process import Footprint
 from tests.results import rows
 from tests.statistics import LIMIT
@@ -143,6 +145,26 @@ def test_a_sweep_compiles_once(engine, compilations):
     for seed, keys in enumerate(["tau=7", "tau=inf", "tau=1e15,p_die=1", "tau=0,p_die=0.25", "tau=n**2"]):
         ia.simulate(f"opt-ia:mu=2,{keys}", "onemax:n=13", runs=16, budget=100 + seed, seed=seed, engine=engine)
     assert not compilations
+
+
+def test_old_programs_are_freed(x64):
+    """Kept for good, they would use up the memory maps of a process in a study of a few hundred settings."""
+
+    def live():
+        gc.collect()
+        return len(jax.extend.backend.get_backend().live_executables())
+
+    def crowd_out():
+        process = jax.tree_util.register_static(type("Other", (), {"begin": lambda self, seeds: seeds}))()
+        for width in range(programs.MOST_PROGRAMS):
+            programs.program("cpu", process, width)
+
+    crowd_out()
+    before = live()
+    ia.simulate("ea", "onemax:n=11", runs=2, engine="bits")
+    assert live() > before
+    crowd_out()
+    assert live() == before
 
 
 @pytest.mark.parametrize(

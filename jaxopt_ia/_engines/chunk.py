@@ -1,17 +1,13 @@
 """The one compiled program: start some lanes of a batch afresh, and advance them all for a while."""
 
-import functools
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxopt_ia._arrays import order
 from jaxopt_ia._arrays.keys import fold_in
 from jaxopt_ia._arrays.loops import fence
-from jaxopt_ia._engines.devices import compiler_options
 from jaxopt_ia._engines.process import Process, Runs, can_advance, unfinished
 
 EMPTY = -1
@@ -55,8 +51,3 @@ def advance_chunk(process: Process, runs: Runs, orders: Orders) -> Chunk:
     first, zero = going(runs), jnp.int64(0)
     chunk = lax.while_loop(goes_on, step, (Chunk(runs, first, zero), jnp.sum(~first, dtype="int32"), zero))[0]
     return chunk._replace(going=unfinished(process, chunk.runs.tally) & (orders.run != EMPTY))
-
-
-@functools.cache
-def compiled_chunk(platform: str) -> Callable[[Process, Runs, Orders], Chunk]:
-    return jax.jit(advance_chunk, compiler_options=compiler_options(platform))

@@ -14,9 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxopt_ia._engines import devices
-from jaxopt_ia._engines.chunk import EMPTY, Chunk, Orders, compiled_chunk
+from jaxopt_ia._engines.chunk import EMPTY, Chunk, Orders
 from jaxopt_ia._engines.job import Job
-from jaxopt_ia._engines.process import Process, Runs
+from jaxopt_ia._engines.process import Runs
+from jaxopt_ia._engines.programs import program
 
 _CHUNK_SECONDS = 0.05  # between two looks at the clock and at Ctrl-C
 _REFILL_SECONDS = 2e-4  # about what a return to the host costs
@@ -36,7 +37,7 @@ class _Worker:
         job = self._job
         with jax.enable_x64(True):  # a setting of this thread alone
             process = jax.device_put(job.process, self._device)
-            shapes = jax.eval_shape(_begin, process, jax.ShapeDtypeStruct(self._place.shape, np.uint64))
+            advance, shapes = program(self._device.platform, process, len(self._place))
             batch = self._resident(jax.tree.map(lambda array: np.zeros(array.shape, array.dtype), shapes))
             steps, step_seconds, sparse_seconds = 1, 1.0, 0.0
             while not job.stop.is_set():
@@ -48,9 +49,7 @@ class _Worker:
                 patience = _FOREVER if job.exhausted else np.int64(1 + len(fresh) * _REFILL_SECONDS / step_seconds)
                 numbers = np.where(self._place == EMPTY, EMPTY, job.numbers[self._place])
                 begun = time.perf_counter()
-                chunk = compiled_chunk(self._device.platform)(
-                    process, batch, Orders(job.seed, numbers, fresh, np.int64(steps), patience)
-                )
+                chunk = advance(process, batch, Orders(job.seed, numbers, fresh, np.int64(steps), patience))
                 done, seconds = max(int(chunk.steps), 1), time.perf_counter() - begun
                 step_seconds = seconds / done
                 steps = max(1, min(int(_CHUNK_SECONDS / step_seconds), 8 * steps))
@@ -58,6 +57,7 @@ class _Worker:
                 sparse_seconds += seconds * (busy * _NARROWING <= len(self._place))
                 if sparse_seconds > _NARROW_AFTER_SECONDS:
                     batch, steps, sparse_seconds = self._narrowed(batch), 1, 0.0
+                    advance = program(self._device.platform, process, len(self._place)).advance
 
     def _resident(self, batch: Runs) -> Runs:
         return jax.device_put(batch, self._device)
@@ -87,11 +87,6 @@ class _Worker:
         lanes = np.argsort(self._place == EMPTY, kind="stable")[: len(self._place) // _NARROWING]
         self._place = self._place[lanes]
         return self._resident(jax.tree.map(lambda array: np.asarray(array)[..., lanes], batch))
-
-
-@jax.jit
-def _begin(process: Process, seeds: Any) -> Runs:
-    return process.begin(seeds)
 
 
 def drive(job: Job, crew: list[Any], report: Callable[[float], None]) -> None:
