@@ -92,12 +92,11 @@ class CommaEA(Algorithm):
 
     def _generation(self, key: Key, parents: Cells, space: Space) -> Generation:
         clone_key, mutation_key, select_key = key.split(3)
-        offspring = mutate(mutation_key, StandardBitMutation(self.chi), clone(clone_key, parents, self.lam), space)
+        (mutation,) = self._mutations(space.problem.n)
+        offspring = mutate(mutation_key, mutation, clone(clone_key, parents, self.lam), space)
         return Generation(replace_if(True, parents, fittest(select_key, offspring.cells, self.lam)), (offspring,))
 
     def _law(self, problem: Problem, levels: Levels, negligible: float) -> Law:
-        law, scores = (
-            StandardBitMutation(self.chi).law(problem, levels, negligible / self.lam),
-            problem._scores_by_level,
-        )
+        (mutation,) = self._mutations(problem.n)
+        law, scores = mutation.law(problem, levels, negligible / self.lam), problem._scores_by_level
         return laws.best_of(law, self.lam, scores, solved(problem, scores))

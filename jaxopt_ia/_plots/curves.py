@@ -8,7 +8,7 @@ from matplotlib.ticker import NullLocator
 
 from jaxopt_ia._plots import best_values
 from jaxopt_ia._plots.style import BAND, axes, bars, finish, marked, names
-from jaxopt_ia._results.result import Result, as_list
+from jaxopt_ia._results.result import Result, as_list, grouped
 from jaxopt_ia._results.scaling import Scaling, bound_at, fit
 from jaxopt_ia._results.text import counted
 
@@ -98,8 +98,7 @@ def scaling(results: Results, ax: Axes | None = None, *, bound: str | None = Non
     """Each algorithm's mean runtime against n, with 95% intervals and its exponent, or divided by the formula
     `bound`. Where runs are censored, a triangle marks a lower bound, which is not fitted."""
     results, ax = as_list(results), axes(ax)
-    for algorithm in dict.fromkeys(result.algorithm for result in results):
-        own = [result for result in results if result.algorithm == algorithm]
+    for own in grouped(results, lambda result: result.algorithm).values():
         fitted = fit(own, bound)
         y, ends = (fitted.mean, fitted.mean_interval) if fitted.ratio is None else (fitted.ratio, fitted.ratio_interval)
         errors = np.abs(np.asarray(ends).T - y) if len(y) else None

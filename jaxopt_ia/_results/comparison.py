@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from jaxopt_ia._errors import InputError
 from jaxopt_ia._results.estimates import Interval, wilson_interval
-from jaxopt_ia._results.result import Result, as_list
+from jaxopt_ia._results.result import Result, as_list, grouped
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -45,9 +45,7 @@ def compare(results: Iterable[Result]) -> list[Comparison]:
 
 
 def comparisons(results: list[Result]) -> list[Comparison]:
-    by_problem: dict[str, list[Result]] = {}
-    for result in results:
-        by_problem.setdefault(result.problem, []).append(result)
+    by_problem = grouped(results, lambda result: result.problem)
     pairs = (pair for group in by_problem.values() for pair in itertools.combinations(group, 2))
     found = [_compare(*pair) for pair in pairs if _comparable(*pair)]
     adjusted = holm(np.array([comparison.p_value for comparison in found]))

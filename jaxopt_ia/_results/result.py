@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -116,3 +116,11 @@ def as_list(results: Result | Iterable[Result]) -> list[Result]:
     if not found or not all(isinstance(result, Result) for result in found):
         raise InputError(f"Expected one or more results of simulate or load, not {quoted(results)}.")
     return found
+
+
+def grouped(items: Iterable[Any], key: Callable[[Any], Any]) -> dict[Any, list[Any]]:
+    """In the order of first appearance."""
+    groups: dict[Any, list[Any]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return groups

@@ -59,14 +59,16 @@ def _on_rows(problem: Problem, course: Key | Array, cells: Cells, going: Going) 
     n, shape, strings = problem.n, cells.score.shape, cells.genes.reshape(len(cells.genes), -1)
     lanes = jnp.arange(strings.shape[1], dtype="int32" if n * strings.shape[1] < 2**31 else int)
 
+    def in_row(row: Array) -> Array:
+        """Where each walk has this row of `pending`, once that is flat."""
+        return row.ravel().astype(lanes.dtype) * lanes.size + lanes
+
     def flip_next(walks: _Walks) -> _Walks:
         step, pending = walks.step, walks.pending
         if isinstance(course, jnp.ndarray):
-            entry = lookup(pending.ravel(), ((course.ravel() + step) % n).astype(lanes.dtype) * lanes.size + lanes)
+            entry = lookup(pending.ravel(), in_row((course + step) % n))
         else:
-            place = fence(
-                (step + course.below(n - step, (cells.size,), step).ravel()).astype(lanes.dtype) * lanes.size + lanes
-            )
+            place = fence(in_row(step + course.below(n - step, (cells.size,), step)))
             entry, first = fence((lookup(pending.ravel(), place), pending[step]))
             pending = rows.put_flat(pending, place, first)
         made = fence(going(step, walks.score))

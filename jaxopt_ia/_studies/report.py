@@ -4,7 +4,7 @@ import base64
 import functools
 import importlib.resources
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import jinja2
@@ -13,18 +13,11 @@ import matplotlib.rcsetup
 from jaxopt_ia._plots import curves, figures
 from jaxopt_ia._results import atomic, text
 from jaxopt_ia._results.comparison import Comparison, comparisons
-from jaxopt_ia._results.result import Result
+from jaxopt_ia._results.result import Result, grouped
 from jaxopt_ia._results.scaling import bound_at, fit
 from jaxopt_ia._studies.parts import BLOCK
 from jaxopt_ia._studies.study import Stored
 from jaxopt_ia._version import __version__
-
-
-def _grouped(items: Iterable[Any], key: Callable[[Any], Any]) -> dict[Any, list[Any]]:
-    groups: dict[Any, list[Any]] = {}
-    for item in items:
-        groups.setdefault(key(item), []).append(item)
-    return groups
 
 
 def _picture(plot: Callable[..., Any], results: list[Result], styles: dict[str, Any], **options: Any) -> dict[str, str]:
@@ -75,7 +68,7 @@ def _growth(results: list[Result], bound: str | None, styles: dict[str, Any]) ->
         return None
     results = sorted(results, key=lambda result: list(styles).index(result.algorithm))
     return {
-        "rows": [_scaling_row(own) for own in _grouped(results, lambda result: result.algorithm).values()],
+        "rows": [_scaling_row(own) for own in grouped(results, lambda result: result.algorithm).values()],
         "pictures": [_picture(curves.scaling, results, styles, bound=each) for each in dict.fromkeys([None, bound])],
     }
 
@@ -88,10 +81,10 @@ def write_report(stored: tuple[Stored, ...], path: str | os.PathLike[str], bound
     algorithms = dict.fromkeys(each.setting.algorithm for each in stored)
     styles = {algorithm: palette[at % len(palette)] for at, algorithm in enumerate(algorithms)}
     results = [result for _, result, _ in stored if result]
-    compared = _grouped(comparisons(results), lambda found: found.problem)
+    compared = grouped(comparisons(results), lambda found: found.problem)
     families = []
-    for family, members in _grouped(stored, lambda each: each.setting.family).items():
-        by_size = _grouped(sorted(members, key=lambda each: each.setting.n), lambda each: each.setting.problem)
+    for family, members in grouped(stored, lambda each: each.setting.family).items():
+        by_size = grouped(sorted(members, key=lambda each: each.setting.n), lambda each: each.setting.problem)
         sizes = [_size(same, compared, styles) for same in by_size.values()]
         growth = _growth([result for _, result, _ in members if result], bound, styles)
         families.append({"name": family, "growth": growth, "sizes": sizes})
