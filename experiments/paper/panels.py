@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -46,7 +46,7 @@ class Curves:
         return table
 
     def draw(self, ax: "Axes") -> None:
-        colour = "grey"
+        colour: Any = "grey"
         for row, marker in zip(self.rows, _MARKERS * len(self.rows), strict=False):
             x = np.array(list(row.points), float)
             scale = [row.bound.at(each) if row.bound else 1 for each in x]
@@ -57,7 +57,7 @@ class Curves:
             whole = np.isfinite(high)
             errors = value[whole] - low[whole], high[whole] - value[whole]
             bars = ax.errorbar(x[whole], value[whole], errors, marker=marker, markersize=4, label=row.label)
-            colour = str(bars[0].get_color())
+            colour = bars[0].get_color()
             ax.plot(x[~whole], value[~whole], "^", color=colour, markerfacecolor="none")
         bounds = {row.bound.text for row in self.rows if row.bound}
         divisor = "" if not bounds else " / bound" if len(bounds) > 1 else f" / ({bounds.pop()})"

@@ -12,6 +12,8 @@ from scipy import stats
 
 import jaxopt_ia as ia
 
+_Text = Callable[[float], str]
+
 
 class Verdict(enum.StrEnum):
     INCONSISTENT = "inconsistent"
@@ -66,8 +68,8 @@ def number(value: float) -> str:
     return f"{digits}e{int(exponent)}" if exponent else digits
 
 
-def known(value: float) -> Estimate:
-    return Estimate(value, value, value, number(value))
+def percent(share: float) -> str:
+    return f"{number(100 * share)}%" if share == 0 or share >= 1e-4 else number(share)
 
 
 def mean(result: ia.Result) -> Estimate:
@@ -83,7 +85,7 @@ def share(events: NDArray[np.bool_]) -> Estimate:
     """Of the runs, in Clopper and Pearson's interval."""
     count, runs = int(events.sum()), len(events)
     low, high = stats.binomtest(count, runs).proportion_ci()
-    return Estimate(count / runs, low, high, f"{number(100 * count / runs)}%")
+    return Estimate(count / runs, low, high, percent(count / runs))
 
 
 def means(label: str, results: Mapping[int, ia.Result]) -> Row:
@@ -98,10 +100,11 @@ def solved(label: str, results: Mapping[int, ia.Result]) -> Row:
     return shares(label, results, lambda result: result.success)
 
 
-def computed(label: str, xs: Iterable[int], function: Callable[[int], float]) -> Row:
-    return Row(label, {x: known(function(x)) for x in xs})
+def computed(label: str, xs: Iterable[int], function: Callable[[int], float], text: _Text = number) -> Row:
+    values = {x: function(x) for x in xs}
+    return Row(label, {x: Estimate(value, value, value, text(value)) for x, value in values.items()})
 
 
-def formula(label: str, xs: Iterable[int], function: Callable[[int], float]) -> Row:
+def formula(label: str, xs: Iterable[int], function: Callable[[int], float], text: _Text = number) -> Row:
     """What the paper states, to be drawn as a dashed line."""
-    return dataclasses.replace(computed(label, xs, function), is_formula=True)
+    return dataclasses.replace(computed(label, xs, function, text), is_formula=True)

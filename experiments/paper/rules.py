@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-from experiments.paper.rows import Bound, Row, Verdict, number, worst
+from experiments.paper.rows import Bound, Row, Verdict, number, percent, worst
 
 FLAT, STEEP = 0.2, 0.5  # a ratio that grows like n to the first power passes for bounded; at the second it does not
 NEAR, FAR = 0.05, 0.2  # errors of a leading constant
@@ -33,7 +33,7 @@ def _slope(row: Row, first: float, last: float) -> tuple[float, float]:
 
 
 def _span(low: float, high: float) -> str:
-    return " to ".join(dict.fromkeys(f"{end:+.2f}".replace("inf", "∞").replace("-", "−") for end in (low, high)))
+    return " to ".join(dict.fromkeys(f"{end:+z.2f}".replace("inf", "∞").replace("-", "−") for end in (low, high)))
 
 
 def _drift(row: Row, bound: Bound) -> tuple[float, float]:
@@ -100,14 +100,14 @@ def vanishes(row: Row) -> Row:
     """A share of the runs is small at the last point."""
     last = row.points[max(row.points)]
     verdict = _verdict(holds=last.high <= RARE, fails=last.low >= COMMON)
-    return row.checked("Vanishes", f"{number(100 * last.low)}% to {number(100 * last.high)}%", verdict)
+    return row.checked("Vanishes", f"at most {percent(last.high)}", verdict)
 
 
 def occurs(row: Row) -> Row:
     """A share of the runs is clear of zero at some point."""
     low, high = max(point.low for point in row.points.values()), max(point.high for point in row.points.values())
     verdict = _verdict(holds=low > RARE, fails=high <= RARE)
-    return row.checked("Occurs", f"in at least {number(100 * low)}%", verdict)
+    return row.checked("Occurs", f"in at least {percent(low)}", verdict)
 
 
 def has_chance(row: Row, events: Mapping[int, NDArray[np.bool_]], chance: Callable[[int], float]) -> Row:

@@ -20,16 +20,16 @@ def rls_p(lab: Lab) -> Iterator[Panel]:
     """For μ = O(log n), τ = Θ(n log n) and d below n/4 by a linear margin, the (μ+1) RLS_p with ageing solves Cliff_d
     in O(μ²·n³ log n / d²) evaluations.
 
-    p = 1/4 and τ = 2n ln n, with 1,000 runs for d = n/5 and 500 for d = ⌊√n⌋.
+    p = 1/4 and τ = 2n ln n, with 1,000 runs.
     """
 
-    def row(mu: int, d: str, sizes: list[int], runs: int) -> Row:
-        results = lab.study(RLS_P.format(mu=mu, tau=TAU), f"cliff:d={d}", sizes, runs)
-        return means(f"μ = {mu}, d = {d.replace('sqrt(n)', '√n')}", results)
+    def row(mu: int, d: str, largest: int) -> Row:
+        results = lab.study(RLS_P.format(mu=mu, tau=TAU), f"cliff:d={d}", lab.sizes(40, largest), 1000)
+        return means(f"μ = {mu}, d = {d.replace('sqrt(n)', '⌊√n⌋')}", results)
 
-    linear = [rules.at_most(row(mu, "n/5", lab.sizes(40, 640), 1000), N_LOG_N) for mu in (2, 3)]
+    linear = [rules.at_most(row(mu, "n/5", 640), N_LOG_N) for mu in (2, 3)]
     root = Bound("n³ ln n / d²", lambda n: N2_LOG_N.at(n) * n / math.isqrt(int(n)) ** 2)
-    yield Curves("(μ+1) RLS_p", [*linear, rules.at_most(row(2, "sqrt(n)", lab.sizes(40, 320), 500), root)])
+    yield Curves("(μ+1) RLS_p", [*linear, rules.at_most(row(2, "sqrt(n)", 160), root)])
 
 
 def _two_populations(lab: Lab, title: str, spec: str, tau: str) -> Iterator[Panel]:

@@ -11,7 +11,7 @@ from experiments.paper import rules
 from experiments.paper.claims.base import N2, N2_LOG_N, N3, N, jump_bound
 from experiments.paper.lab import Lab, exact_mean
 from experiments.paper.panels import Curves, Panel
-from experiments.paper.rows import Bound, Row, computed, formula, share
+from experiments.paper.rows import Bound, Row, computed, formula, percent, share
 
 _GAPS = {"Jump": "jump:k", "Cliff": "cliff:d"}
 
@@ -59,7 +59,7 @@ def one_point(lab: Lab) -> Iterator[Panel]:
 
     hits = {k: first_flips("gt", k).success for k in gaps}
     stopped = {k: first_flips("geq", k) for k in gaps if k > 2}  # a tie takes two flips
-    stated = formula("1/C(n, k)", gaps, chance)
+    stated = formula("1/C(n, k)", gaps, chance, percent)
     either = Row("geq: evaluated or stopped", {k: share(r.success | (r.generations > 1)) for k, r in stopped.items()})
     evaluated = Row("gt: evaluated", {k: share(seen) for k, seen in hits.items()})
     rows = [rules.has_chance(evaluated, hits, chance), stated, rules.above(either, stated)]

@@ -7,7 +7,7 @@ from experiments.paper import rules
 from experiments.paper.claims.base import N2_LOG_N, N3, jump_bound
 from experiments.paper.lab import Lab
 from experiments.paper.panels import Curves, Panel, share_curves
-from experiments.paper.rows import Row, formula, means, share
+from experiments.paper.rows import Row, formula, means, percent, share
 
 
 def _upper_bounds(lab: Lab, more: str) -> Iterator[Panel]:
@@ -57,7 +57,7 @@ def ballot(lab: Lab) -> Iterator[Panel]:
     results = {q: lab.study("ia", "onemax", [n], 10**6, 1 + n, start=x, engine="bits")[n] for q, x in starts.items()}
     unstopped = {q: ~result.success & (result.generations == 1) for q, result in results.items()}
     row = rules.has_chance(Row("never stopped", {q: share(seen) for q, seen in unstopped.items()}), unstopped, chance)
-    yield share_curves("One hypermutation", [row, formula("(p − q)/(p + q)", zeros, chance)], "q", "linear")
+    yield share_curves("One hypermutation", [row, formula("(p − q)/(p + q)", zeros, chance, percent)], "q", "linear")
 
 
 def lower_bound(lab: Lab) -> Iterator[Panel]:

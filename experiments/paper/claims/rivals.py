@@ -28,11 +28,11 @@ ALGORITHMS = [
 _QUICK = ("ea", "ia", "rls-ageing", "fast-ia")
 
 
-def _ranking(lab: Lab, title: str, problem: str, n: int, budget: int, favourite: str | None) -> Ranking:
+def _ranking(lab: Lab, title: str, problem: str, n: int, runs: int, budget: int, favourite: str | None) -> Ranking:
     """The `favourite` is predicted to have a lower mean than the (1+1) EA."""
     specs = {spec.partition(":")[0]: spec for spec in ALGORITHMS}
     names = _QUICK if lab.quick else specs
-    results = {name: lab.study(specs[name], problem, [n], 200, lab.budget(budget)) for name in names}
+    results = {name: lab.study(specs[name], problem, [n], runs, lab.budget(budget)) for name in names}
     rows = [rules.below(means(favourite, results[favourite]), means("ea", results["ea"]))] if favourite else []
     return Ranking(title, {name: each[n] for name, each in results.items()}, rows)
 
@@ -42,8 +42,8 @@ def on_jump_and_cliff(lab: Lab) -> Iterator[Panel]:
 
     200 runs of at most 10⁷ evaluations.
     """
-    yield _ranking(lab, "Jump_4, n = 30", "jump:k=4", 30, 10**7, "ia")
-    yield _ranking(lab, "Cliff_8, n = 40", "cliff:d=8", 40, 10**7, "rls-ageing")
+    yield _ranking(lab, "Jump_4, n = 30", "jump:k=4", 30, 200, 10**7, "ia")
+    yield _ranking(lab, "Cliff_8, n = 40", "cliff:d=8", 40, 200, 10**7, "rls-ageing")
 
 
 def _partition(lab: Lab, name: str, numbers: list[int]) -> str:
@@ -55,13 +55,13 @@ def on_partition(lab: Lab) -> Iterator[Panel]:
     """Partition has a local optimum like the paper's if two large numbers lie on one side and all small ones on the
     other. Hypermutation should leave it, and so beat the (1+1) EA. Nothing is predicted for random numbers.
 
-    Two numbers of 32 and 48 of 1; and 50 random numbers up to about 10⁵ with a planted perfect partition. 200 runs of
-    at most 10⁶ evaluations.
+    2,000 runs on two numbers of 32 and 48 of 1, and 200 runs on 50 random numbers up to about 10⁵ with a planted
+    perfect partition. The budget is 10⁶.
     """
-    yield _ranking(lab, "Two large numbers", _partition(lab, "two-large", [32] * 2 + [1] * 48), 50, 10**6, "ia")
+    yield _ranking(lab, "Two large numbers", _partition(lab, "two-large", [32] * 2 + [1] * 48), 50, 2000, 10**6, "ia")
     draw = random.Random(0).random  # the one method whose stream Python promises to keep
     sides: tuple[list[int], list[int]] = [], []
     for _ in range(49):
         min(sides, key=sum).append(1 + int(draw() * 10**5))
     numbers = [*sides[0], *sides[1], abs(sum(sides[0]) - sum(sides[1]))]
-    yield _ranking(lab, "Random numbers", _partition(lab, "random", numbers), 50, 10**6, None)
+    yield _ranking(lab, "Random numbers", _partition(lab, "random", numbers), 50, 200, 10**6, None)
