@@ -1,7 +1,10 @@
 """The one exception for users' mistakes, and the pieces its messages share."""
 
 import difflib
+import sysconfig
+import traceback
 from collections.abc import Iterable
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -26,3 +29,14 @@ def unknown(what: str, name: str, choices: Iterable[str]) -> InputError:
     nearest = difflib.get_close_matches(name[:100].lower(), choices, n=1, cutoff=0.5)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     return InputError(f"Unknown {what} {quoted(name)}.{hint} Choose from: {', '.join(choices)}.")
+
+
+def described(error: BaseException) -> str:
+    """What a user's code raised, with the last line of theirs that it came through."""
+    first_line = (str(error).strip().splitlines() or [""])[0]
+    if isinstance(error, InputError):
+        return first_line
+    libraries = str(Path(__file__).parent), *map(sysconfig.get_path, ("stdlib", "purelib", "platlib")), "<frozen"
+    own = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(libraries)]
+    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+    return f"{type(error).__name__}: {first_line}{place}"

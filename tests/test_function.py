@@ -59,7 +59,7 @@ def test_declared_unitation_opens_the_fast_engines(algorithm, engine):
     [
         (lambda x: x * 1.0, {}, "one real number, not an array"),
         (lambda x: None, {}, "one number, not NoneType"),
-        (lambda x: x.missing, {}, "fails on a bool.8.. AttributeError"),
+        (lambda x: x.missing, {}, r"fails on a bool.8.. AttributeError.*\(test_function.py, line \d+\)"),
         (lambda x: list(x.tolist()), {}, "must return one real number"),
         (lambda x: 1 / (int(x.sum()) - 7) * 0 + int(x.sum()), {"host": True}, "fails at '[01]{8}'. ZeroDivisionError"),
         (jnp.sum, {"update": lambda x, i, before: before + 1}, "update of function.* gives"),
@@ -126,7 +126,7 @@ def test_a_function_from_a_file(tmp_path):
 
 @pytest.mark.parametrize(
     ("source", "message"),
-    [("x = 1\n1 / 0", "line 2: ZeroDivisionError"), ("def f(", "SyntaxError"), ("def ff(x): 0", "'ff'")],
+    [("x = 1\n1 / 0", "ZeroDivisionError.*my.py, line 2"), ("def f(", "SyntaxError"), ("def ff(x): 0", "'ff'")],
 )
 def test_a_faulty_file(source, message, tmp_path):
     (tmp_path / "my.py").write_text(source)

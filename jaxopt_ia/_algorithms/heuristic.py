@@ -13,11 +13,10 @@ from jaxopt_ia._algorithms.base import Algorithm, Generation, State, public_stat
 from jaxopt_ia._arrays import order, words
 from jaxopt_ia._arrays.keys import Key
 from jaxopt_ia._arrays.loops import indices
-from jaxopt_ia._errors import InputError, printable, quoted
+from jaxopt_ia._errors import InputError, described, printable, quoted
 from jaxopt_ia._operators.mutation import Mutation
 from jaxopt_ia._operators.population import join, newborns
 from jaxopt_ia._problems.base import Problem
-from jaxopt_ia._problems.host import described
 from jaxopt_ia._spaces.base import Cells, Space
 from jaxopt_ia._spaces.bits import Bits
 from jaxopt_ia._spec.config import Number

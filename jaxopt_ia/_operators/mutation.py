@@ -17,11 +17,10 @@ from jaxopt_ia._arrays import words
 from jaxopt_ia._arrays.discrete import draw_from, log_choose
 from jaxopt_ia._arrays.keys import Key
 from jaxopt_ia._arrays.loops import fence
-from jaxopt_ia._errors import InputError, quoted
+from jaxopt_ia._errors import InputError, described, quoted
 from jaxopt_ia._operators import laws
 from jaxopt_ia._operators.laws import Law, Levels
 from jaxopt_ia._problems.base import Problem
-from jaxopt_ia._problems.host import described
 from jaxopt_ia._spaces.base import Cells, Evaluated, Mutants, Space
 
 

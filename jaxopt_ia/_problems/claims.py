@@ -9,8 +9,7 @@ from jax import lax
 from numpy.typing import NDArray
 
 from jaxopt_ia._arrays.rows import Flip
-from jaxopt_ia._errors import InputError
-from jaxopt_ia._problems.host import described
+from jaxopt_ia._errors import InputError, described
 
 if TYPE_CHECKING:
     from jaxopt_ia._problems.function import Function

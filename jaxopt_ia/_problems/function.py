@@ -19,7 +19,7 @@ from jaxopt_ia._arrays.keys import word_bits
 from jaxopt_ia._arrays.loops import fence
 from jaxopt_ia._arrays.order import lookup
 from jaxopt_ia._arrays.rows import Flip
-from jaxopt_ia._errors import InputError, printable, quoted
+from jaxopt_ia._errors import InputError, described, printable, quoted
 from jaxopt_ia._problems import claims, host
 from jaxopt_ia._problems.base import SIZE, Problem
 from jaxopt_ia._spec.config import REQUIRED, Number, parameter
@@ -106,7 +106,7 @@ class Function(Problem):
         try:
             host.value_at(self.function, np.arange(self.n) % 3 == 0)
         except Exception as error:
-            raise InputError(f"{self} fails on a bool[{self.n}]. {host.described(error)}") from error
+            raise InputError(f"{self} fails on a bool[{self.n}]. {described(error)}") from error
         if untraceable:
             warnings.warn(
                 f"JAX cannot trace {self} ({untraceable}), so Python evaluates one point at a time. That is slow: "
@@ -139,7 +139,7 @@ class Function(Problem):
             if self._traced_bytes is None:
                 host.value_at(self.function, point)
         except Exception as error:
-            return f"{self} fails at {shown}. {host.described(error)}"
+            return f"{self} fails at {shown}. {described(error)}"
         return super()._why_nan(point, shown)
 
     @property

@@ -26,11 +26,6 @@ def value_at(function: Callable[[Any], Any], point: NDArray[np.bool_]) -> float:
     return float(number)
 
 
-def described(error: BaseException) -> str:
-    first_line = (str(error).strip().splitlines() or [""])[0]
-    return first_line if isinstance(error, InputError) else f"{type(error).__name__}: {first_line}"
-
-
 def values(function: Callable[[Any], Any], points: Array, wanted: Array) -> Array:
     """float64[P] for the points [P, n] that are `wanted`. An exception becomes NaN, which ends its run."""
 

@@ -36,7 +36,7 @@ class LeadingOnes(Benchmark):
 
 @dataclasses.dataclass(frozen=True)
 class HiddenPath(Benchmark):
-    """ZeroMax with a path that only hypermutation and ageing together find.
+    """ZeroMax with a path that is meant to need both hypermutation and ageing.
 
     Definition 1 of the paper, with log n read as L = floor(log2 n). By the number of zeros:
 

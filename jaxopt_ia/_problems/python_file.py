@@ -4,15 +4,13 @@ import dataclasses
 import functools
 import hashlib
 import sys
-import traceback
 import types
 from pathlib import Path
 from typing import Any
 
-from jaxopt_ia._errors import InputError, unknown
+from jaxopt_ia._errors import InputError, described, unknown
 from jaxopt_ia._limits import MAX_STUDY_FILE_BYTES
 from jaxopt_ia._problems.function import Function
-from jaxopt_ia._problems.host import described
 from jaxopt_ia._spec.config import Config, Parameter, parameter
 from jaxopt_ia._spec.kinds import Text
 from jaxopt_ia._spec.textfiles import located, read_text
@@ -26,9 +24,7 @@ def _module(source: str, path: str) -> types.ModuleType:
     try:
         exec(compile(source, path, "exec"), vars(module))
     except (Exception, SystemExit) as error:
-        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == path]
-        line = f", line {lines[-1]}" if lines else ""
-        raise InputError(f"{path}{line}: {described(error)}") from error
+        raise InputError(f"Cannot run {path}. {described(error)}") from error
     finally:
         sys.path.remove(folder)
     return module

@@ -94,6 +94,9 @@ def split(spec: str, what: str, classes: Mapping[str, type[_C]]) -> tuple[Any, d
         raise InputError(f"The {what} is too long: a spec has at most {_MAX_SPEC_LENGTH:,} characters.")
     name, _, rest = spec.partition(":")
     if canonical(name) not in classes:
+        if what == "problem" and re.search(r"\.\w+$", name.strip()):
+            example = "python:file=my.py,name=f,n=64 or maxsat:file=my.cnf"
+            raise InputError(f"{quoted(spec)} looks like a file. A problem names its kind first, as in {example}.")
         raise unknown(what, name.strip(), classes)
     cls = classes[canonical(name)]
     keys = {canonical(key): key for key in cls._parameters()}
