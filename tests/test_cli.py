@@ -44,6 +44,7 @@ def test_exact(command):
 def test_list(command):
     printed = command("list").stdout
     assert all(name in printed for name in [*ALGORITHMS, *PROBLEMS, "p_die=1-1/mu", "Devices:"])
+    assert "in mahh: the chance of accepting" in " ".join(printed.split())
 
 
 @pytest.mark.parametrize(
@@ -52,6 +53,7 @@ def test_list(command):
         (["run", "optia", "onemax:n=9"], "Did you mean 'opt-ia'"),
         (["run", "ea", "[bold]x"], "'[bold]x'"),
         (["run", "ea"], "PROBLEM"),
+        (["run", "ea", "my.py"], "python:file=my.py"),
         (["exact", "ea", "hiddenpath:n=16"], "It covers"),
         ([*ENDLESS, "--out", "missing/runs.csv"], "folder does not exist"),
         ([*ENDLESS, "--plot", "runs.gif"], "must end in .png, .svg or .pdf"),
@@ -105,3 +107,17 @@ def test_a_terminal_shows_progress_and_ctrl_c_leaves_no_file(tmp_path):
         process.kill()
         os.close(reader)
     assert not list(tmp_path.iterdir())
+
+
+@posix
+def test_a_terminal_is_told_the_next_step(tmp_path):
+    (tmp_path / "study.toml").write_text('algorithms = ["rls"]\nproblems = ["onemax:n=9"]')
+    reader, terminal = os.openpty()
+    arguments = "-m", "jaxopt_ia", "study", "study.toml", "--out", "my $runs"
+    with subprocess.Popen([sys.executable, *arguments], stderr=terminal, cwd=tmp_path):
+        os.close(terminal)
+        shown = b""
+        while b"report.html" not in shown:
+            shown += os.read(reader, 4096)
+    os.close(reader)
+    assert b"jaxopt-ia report 'my $runs' --out" in shown

@@ -66,6 +66,7 @@ def test_the_report_stands_alone_and_says_how_to_repeat_it(study, tmp_path):
         )
     assert [tomllib.loads(text) for text in page.texts if text.startswith("algorithms =")] == [STUDY]
     assert {"P(A is faster)", "Exponent", "cliff:n=9,d=2"} <= set(page.texts)
+    assert "Problem" not in page.texts
     assert f"jaxopt-ia {ia.__version__} with JAX" in "".join(page.texts)
 
 

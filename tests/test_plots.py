@@ -44,6 +44,11 @@ def test_a_histogram_holds_every_success_and_no_censored_run(runtimes, ax):
     assert legend(ax) == ["1 censored run not shown"]
 
 
+def test_scaling_names_what_the_sizes_share(ax):
+    ia.plot.scaling([result_of([n] * 4, 99, n=n, problem=f"python:name=f,n={n},optimum={n}") for n in (4, 8)], ax)
+    assert ax.get_title() == "python:name=f"
+
+
 def test_scaling_marks_censored_sizes(ax):
     ia.plot.scaling([result_of([3 * n**2] * 4, 5000, n=n) for n in (10, 20, 100)], ax, bound="n**2")
     points = {line.get_marker(): line.get_xydata().tolist() for line in ax.lines if len(line.get_xdata())}

@@ -20,13 +20,15 @@ def _tables(title: str, classes: Mapping[str, type[Config]]) -> list[Table]:
     names = Table(title, "Keys, with defaults", "", box=None, pad_edge=False)
     keys = Table("Key", "Meaning", "Accepted", box=None, pad_edge=False)
     names.columns[0].no_wrap = keys.columns[0].no_wrap = True
-    rows: dict[tuple[str, str, str], None] = {}
+    owners: dict[str, dict[tuple[str, str], list[str]]] = {}  # of each key, by what it means and accepts
     for name, cls in classes.items():
         usage = " ".join(_usage(*item) for item in cls._parameters().items())
         names.add_row(name, usage, (cls.__doc__ or "").partition("\n")[0])
-        rows |= {(key, declared.meaning, declared.kind.describe()): None for key, declared in cls._parameters().items()}
-    for row in rows:
-        keys.add_row(*row)
+        for key, declared in cls._parameters().items():
+            owners.setdefault(key, {}).setdefault((declared.meaning, declared.kind.describe()), []).append(name)
+    for key, senses in owners.items():
+        for (meaning, accepted), own in senses.items():
+            keys.add_row(key, f"in {', '.join(own)}: {meaning}" if len(senses) > 1 else meaning, accepted)
     return [names, keys]
 
 

@@ -1,5 +1,7 @@
 """The commands. They import JAX only once they run."""
 
+import shlex
+import sys
 from typing import Annotated, Any
 
 import typer
@@ -26,6 +28,12 @@ def _print_version(asked: bool) -> None:
     if asked:
         print(f"jaxopt-ia {jaxopt_ia.__version__}")
         raise typer.Exit
+
+
+def _tell(text: str) -> None:
+    """For a person at a terminal. Scripts and logs get nothing."""
+    if sys.stderr.isatty():
+        print(text, file=sys.stderr)
 
 
 @app.callback()
@@ -99,6 +107,7 @@ def study(
 
     settings.configure_jax()
     print(run_grid(read_grid(file), out, chosen_cluster(workers, scheduler), progress=True))
+    _tell(f"\nFor plots and comparisons: jaxopt-ia report {shlex.quote(out)} --out report.html")
 
 
 @app.command()
@@ -111,6 +120,7 @@ def report(
     from jaxopt_ia._studies.study import load
 
     load(folder).report(out, bound=bound)
+    _tell(f"Wrote {out}. Open it in a browser.")
 
 
 @app.command()
@@ -123,6 +133,7 @@ def export(
     from jaxopt_ia._studies.study import load
 
     load(folder).export(out, format=format)
+    _tell(f"Wrote {out}.")
 
 
 @app.command("list")

@@ -114,8 +114,18 @@ def scaling(results: Results, ax: Axes | None = None, *, bound: str | None = Non
     if len(sizes) <= 8:
         ax.set_xticks(sizes, map(str, sizes))
         ax.xaxis.set_minor_locator(NullLocator())
-    title = ", ".join(dict.fromkeys(result.problem.partition(":")[0] for result in results if ":" in result.problem))
-    return finish(ax, title, "n", "Mean evaluations" + ("" if bound is None else f" / ({bound})"))
+    return finish(ax, _family(results), "n", "Mean evaluations" + ("" if bound is None else f" / ({bound})"))
+
+
+def _family(results: list[Result]) -> str:
+    """The problems' specs, less the keys that change with the size."""
+    families = []
+    for name, own in grouped(results, lambda result: result.problem.partition(":")[0]).items():
+        first, *others = (result.problem.partition(":")[2].split(",") for result in own)
+        shared = [setting for setting in first if all(setting in other for other in others)]
+        if ":" in own[0].problem:
+            families.append(f"{name}:{','.join(shared)}".rstrip(":"))
+    return ", ".join(families)
 
 
 def _label(fitted: Scaling) -> str:

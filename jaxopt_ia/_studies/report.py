@@ -50,12 +50,13 @@ def _scaling_row(results: list[Result]) -> list[str]:
 def _size(stored: list[Stored], compared: dict[str, list[Comparison]], styles: dict[str, Any]) -> dict[str, Any]:
     results = [result for _, result, _ in stored if result]
     summaries = [(setting, result and result.summary()) for setting, result, _ in stored]
+    (table,) = text.overview(summaries, intervals=True)  # its second column is the problem, which heads it already
     traced = [result for result in results if result.trace]
     plots = [(curves.ecdf, results), (curves.histogram, results)]
     plots += [(curves.fixed_target, traced), (curves.fixed_budget, traced)]
     return {
         "problem": stored[0].setting.problem,
-        "table": text.overview(summaries, intervals=True)[0],
+        "table": [[row[0], *row[2:]] for row in table],
         "better": "faster" if stored[0].setting.optimum is not None else "better",
         "warnings": [f"{s.algorithm}: {warning}" for _, s in summaries if s for warning in s.warnings],
         "pictures": [_picture(plot, shown, styles) for plot, shown in plots if shown],
