@@ -28,6 +28,7 @@ _ALL = [
     Claim("theorem-18", "Theorem 18: HiddenPath with diversity", hidden_path.with_diversity),
     Claim("gap-of-one", "Jump and Cliff with a gap of one", hypermutation.gap_of_one),
     Claim("ageing-parameters", "How ageing depends on τ and μ", ageing.parameters),
+    Claim("step-to-five-zeros", "The step from one zero to five on HiddenPath", hidden_path.step_to_five_zeros),
     Claim("earlier-experiment", "The earlier experiment on SimpleTrap", traps.earlier_experiment),
     Claim("inverse-potential", "The inversely proportional potential on SimpleTrap", traps.inverse_potential),
     Claim("rivals-jump-cliff", "All algorithms on Jump and Cliff", rivals.on_jump_and_cliff),

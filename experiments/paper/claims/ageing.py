@@ -34,7 +34,7 @@ def rls_p(lab: Lab) -> Iterator[Panel]:
 
 def _two_populations(lab: Lab, title: str, spec: str, tau: str) -> Iterator[Panel]:
     """A third cell costs about ten times the evaluations, so its sizes are smaller."""
-    sizes = {2: lab.sizes(40, 320), 3: lab.sizes(20, 80)}
+    sizes = {2: lab.sizes(40, 320), 3: lab.sizes(20, 160)}
     results = {mu: lab.study(spec.format(mu=mu, tau=tau), _FIFTH, sizes[mu], 1000) for mu in sizes}
     yield Curves(title, [rules.at_most(means(f"μ = {mu}", each), N_LOG_N) for mu, each in results.items()])
 

@@ -73,3 +73,16 @@ def standard_bit_mutation(lab: Lab) -> Iterator[Panel]:
     """
     random, local = (solved(start, _with_budget(lab, f"{_AGEING},mutation=sbm", start, 100)) for start in _STARTS)
     yield share_curves("Solved within the budget", [rules.vanishes(random), local])
+
+
+def step_to_five_zeros(lab: Lab) -> Iterator[Panel]:
+    """The proof of Theorem 11 has a hypermutation go from one zero to five with probability 1. All points between
+    have the same fitness, and the paper's Opt-IA stops at ties.
+
+    1,000 hypermutations from 1…10. One that stops at its first flip has not got to five zeros.
+    """
+    rows = []
+    for fcm in "geq", "gt":
+        results = lab.study(f"ia:fcm={fcm}", "hiddenpath", lab.sizes(16, 64), 1000, 3, start="1^(n-1) 0^1")
+        rows.append(shares(fcm, results, lambda result: result.generations > 1))
+    yield share_curves("Stopped at the first flip", [rules.vanishes(rows[0]), rows[1]])

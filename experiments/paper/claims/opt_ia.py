@@ -10,12 +10,12 @@ from experiments.paper.panels import Curves, Panel, share_curves
 from experiments.paper.rows import Row, formula, means, percent, share
 
 
-def _upper_bounds(lab: Lab, more: str) -> Iterator[Panel]:
+def _upper_bounds(lab: Lab, more: str, largest_cliff: int) -> Iterator[Panel]:
     cases = [
         ("OneMax", "onemax", "n**2", lab.sizes(32, 256), N2_LOG_N),
         ("LeadingOnes", "leadingones", "n**2", lab.sizes(16, 128), N3),
         ("Jump_2", "jump:k=2", "n**3", lab.sizes(16, 128), jump_bound(2)),
-        ("Cliff_3", "cliff:d=3", "n**4", lab.sizes(16, 64), jump_bound(3)),
+        ("Cliff_3", "cliff:d=3", "n**4", lab.sizes(16, largest_cliff), jump_bound(3)),
     ]
     for mu, dup in [(4, 1)] if lab.quick else [(4, 1), (2, 3)]:
         rows = [
@@ -31,15 +31,15 @@ def upper_bounds(lab: Lab) -> Iterator[Panel]:
 
     τ is the least that the theorem names: n² on the first two, and n^(k+1) for a gap of k. 2,000 runs.
     """
-    return _upper_bounds(lab, "")
+    return _upper_bounds(lab, "", 128)
 
 
 def upper_bounds_with_diversity(lab: Lab) -> Iterator[Panel]:
     """The bounds of Theorem 8 also hold with genotype diversity.
 
-    The same settings, with `diversity=true`.
+    The same settings, with `diversity=true`. That needs whole bit strings, which puts Cliff_3 at n = 128 out of reach.
     """
-    return _upper_bounds(lab, ",diversity=true")
+    return _upper_bounds(lab, ",diversity=true", 64)
 
 
 def ballot(lab: Lab) -> Iterator[Panel]:
