@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -59,8 +60,8 @@ class Curves:
             bars = ax.errorbar(x[whole], value[whole], errors, marker=marker, markersize=4, label=row.label)
             colour = bars[0].get_color()
             ax.plot(x[~whole], value[~whole], "^", color=colour, markerfacecolor="none")
-        bounds = {row.bound.text for row in self.rows if row.bound}
-        divisor = "" if not bounds else " / bound" if len(bounds) > 1 else f" / ({bounds.pop()})"
+        bounds = {re.sub(r".*[ ·].*", r"(\g<0>)", row.bound.text) for row in self.rows if row.bound}
+        divisor = "" if not bounds else " / bound" if len(bounds) > 1 else f" / {bounds.pop()}"
         ax.set(title=self.title, xlabel=self.x_label, ylabel=self.y_label + divisor)
         ax.set(xscale=self.x_scale, yscale=self.y_scale)
         ax.set_xticks(self._xs, [f"{x:g}" for x in self._xs])
