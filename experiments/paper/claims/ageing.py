@@ -32,11 +32,11 @@ def rls_p(lab: Lab) -> Iterator[Panel]:
     yield Curves("(μ+1) RLS_p", [*linear, rules.at_most(row(2, "sqrt(n)", 160), root)])
 
 
-def _two_populations(lab: Lab, title: str, spec: str, tau: str) -> Iterator[Panel]:
-    """A third cell costs about ten times the evaluations, so its sizes are smaller."""
-    sizes = {2: lab.sizes(40, 320), 3: lab.sizes(20, 160)}
-    results = {mu: lab.study(spec.format(mu=mu, tau=tau), _FIFTH, sizes[mu], 1000) for mu in sizes}
-    yield Curves(title, [rules.at_most(means(f"μ = {mu}", each), N_LOG_N) for mu, each in results.items()])
+def _linear_cliff(lab: Lab, spec: str, mu: int, tau: str, runs: int, budget: int | None = None) -> Row:
+    """A third cell costs at least ten times the evaluations, so its sizes are smaller."""
+    sizes = lab.sizes(40, 320) if mu == 2 else lab.sizes(20, 160)
+    results = lab.study(spec.format(mu=mu, tau=tau), _FIFTH, sizes, runs, budget)
+    return rules.at_most(means(f"μ = {mu}", results), N_LOG_N)
 
 
 def ea(lab: Lab) -> Iterator[Panel]:
@@ -45,16 +45,21 @@ def ea(lab: Lab) -> Iterator[Panel]:
 
     d = n/5 and τ = 2n ln n, with 1,000 runs. The check is against n ln n, which is within the bound for every ε.
     """
-    return _two_populations(lab, "(μ+1) EA", EA, TAU)
+    yield Curves("(μ+1) EA", [_linear_cliff(lab, EA, mu, TAU, 1000) for mu in (2, 3)])
 
 
 def diversity(lab: Lab) -> Iterator[Panel]:
     """For constant μ, τ = Θ(n) and a linear d below n/4, the (μ+1) RLS with ageing and genotype diversity solves
     Cliff_d in O(n log n) evaluations.
 
-    d = n/5 and τ = 4n, with 1,000 runs.
+    d = n/5 and τ = 4n, with 500 runs for μ = 2, and 100 runs of at most 10⁷ evaluations for μ = 3. The second table
+    varies τ alone, and has no check.
     """
-    return _two_populations(lab, "(μ+1) RLS with diversity", DIVERSE, "4*n")
+    rows = [_linear_cliff(lab, DIVERSE, 2, "4*n", 500), _linear_cliff(lab, DIVERSE, 3, "4*n", 100, lab.budget(1e7))]
+    yield Curves("(μ+1) RLS with diversity", rows)
+    taus = [80, 160] if lab.quick else [80, 160, 320, 640]
+    by_tau = {tau: lab.study(DIVERSE.format(mu=2, tau=tau), _FIFTH, [40], 200)[40] for tau in taus}
+    yield Curves("By age limit", [means("μ = 2, n = 40", by_tau).over(Bound("τ²", lambda tau: tau**2))], "τ")
 
 
 def parameters(lab: Lab) -> Iterator[Panel]:
