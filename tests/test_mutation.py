@@ -110,6 +110,14 @@ def test_hypermutation_of_every_string_in_every_order(c, fcm, opaque):
     assert mutants.score[0].tolist() == [leadingones(bits) for bits, _ in expected]
 
 
+@pytest.mark.parametrize("n", [5, 32, 70])
+def test_without_fcm_a_full_hypermutation_is_the_complement_and_draws_nothing(n):
+    problem, points = ia.OneMax(n=n), np.random.default_rng(0).random((n, 3, 4)) < 0.5
+    genes = words.pack(jnp.array(points))
+    mutants = hypermutation(n, 1, "off")(None, Cells(genes, problem._score(genes), None), Bits(problem))
+    assert mutants.genes.tolist() == words.pack(jnp.array(~points)).tolist()
+
+
 @pytest.mark.parametrize(("c", "n", "flips"), [(0.29, 100, 29), (0.57, 100, 57), (1 / 3, 9, 3), (0.001, 10, 1)])
 def test_mutation_potential_is_not_rounded_down_by_floats(c, n, flips):
     assert hypermutation(n, c, "geq").most_flips(n) == flips

@@ -50,6 +50,8 @@ class Bits:
     def flip(self, key: Key, genes: Array, count: ArrayLike) -> Array:
         """Floyd's sampling: draw among the first n - k + 1, ..., n positions; take the last for a repeat."""
         n, shape = self.problem.n, genes.shape[1:-1]
+        if isinstance(count, int) and count == n:  # hypermutation without FCM, which leaves nothing to draw
+            return genes ^ words.prefix(n, genes)
 
         def add_position(step: Array, mask: Array) -> Array:
             last = n - count + step
