@@ -67,18 +67,18 @@ def parameters(lab: Lab) -> Iterator[Panel]:
     attempts. So the mean should be O(τ) for large τ, and O(μ²) for small μ. The paper claims neither for the other two
     algorithms, which are shown for comparison.
 
-    n = 40 and d = 8, with 300 runs of at most 3·10⁶ evaluations; RLS_p gets 2·10⁷. μ = 3 in the first table, and
-    τ = 2n ln n = 295 in the second.
+    n = 40 and d = 8. RLS_p has 300 runs of at most 2·10⁷ evaluations, and the others 100 of at most 3·10⁶. μ = 3 in
+    the first table, and τ = 2n ln n = 295 in the second.
     """
-    taus, mus = ([80, 320], [2, 3]) if lab.quick else ([5, 20, 80, 320, 1280, 5120], [2, 3, 4, 6])
+    taus, mus = ([80, 320], [2, 3]) if lab.quick else ([20, 80, 320, 1280, 5120], [2, 3, 4, 6])
     algorithms = {"RLS_p": RLS_P, "EA": EA, "RLS with diversity": DIVERSE}
 
     def sweep(key: str, values: list[int], bound: Bound) -> list[Row]:
         rows = []
         for label, spec in algorithms.items():
-            budget = lab.budget(2e7 if spec == RLS_P else 3e6)
+            runs, budget = (300, lab.budget(2e7)) if spec == RLS_P else (100, lab.budget(3e6))
             specs = {x: spec.format_map({"mu": 3, "tau": TAU, key: x}) for x in values}
-            rows.append(means(label, {x: lab.study(each, _FIFTH, [40], 300, budget)[40] for x, each in specs.items()}))
+            rows.append(means(label, {x: lab.study(each, _FIFTH, [40], runs, budget)[40] for x, each in specs.items()}))
         return [rules.at_most(rows[0], bound).over(None), *rows[1:]]
 
     yield Curves("By age limit", sweep("tau", taus, Bound("τ", lambda tau: tau)), "τ")
