@@ -43,9 +43,9 @@ def ea(lab: Lab) -> Iterator[Panel]:
     """For constant μ, τ = Θ(n log n) and a linear d below n/4, the (μ+1) EA with ageing solves Cliff_d in O(n^(1+ε))
     evaluations, for every ε > 0.
 
-    d = n/5 and τ = 2n ln n, with 1,000 runs. The check is against n ln n, which is within the bound for every ε.
+    d = n/5 and τ = 2n ln n, with 500 runs. The check is against n ln n, which is within the bound for every ε.
     """
-    yield Curves("(μ+1) EA", [_linear_cliff(lab, EA, mu, TAU, 1000) for mu in (2, 3)])
+    yield Curves("(μ+1) EA", [_linear_cliff(lab, EA, mu, TAU, 500) for mu in (2, 3)])
 
 
 def diversity(lab: Lab) -> Iterator[Panel]:

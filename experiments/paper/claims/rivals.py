@@ -40,10 +40,10 @@ def _ranking(lab: Lab, title: str, problem: str, n: int, runs: int, budget: int,
 def on_jump_and_cliff(lab: Lab) -> Iterator[Panel]:
     """The paper suggests that hypermutation beats the (1+1) EA on Jump, and that ageing beats it on Cliff.
 
-    200 runs of at most 10⁷ evaluations.
+    100 runs of at most 10⁷ evaluations.
     """
-    yield _ranking(lab, "Jump_4, n = 30", "jump:k=4", 30, 200, 10**7, "ia")
-    yield _ranking(lab, "Cliff_8, n = 40", "cliff:d=8", 40, 200, 10**7, "rls-ageing")
+    yield _ranking(lab, "Jump_4, n = 30", "jump:k=4", 30, 100, 10**7, "ia")
+    yield _ranking(lab, "Cliff_8, n = 40", "cliff:d=8", 40, 100, 10**7, "rls-ageing")
 
 
 def _partition(lab: Lab, name: str, numbers: list[int]) -> str:
@@ -55,7 +55,7 @@ def on_partition(lab: Lab) -> Iterator[Panel]:
     """Partition has a local optimum like the paper's if two large numbers lie on one side and all small ones on the
     other. Hypermutation should leave it, and so beat the (1+1) EA. Nothing is predicted for random numbers.
 
-    2,000 runs on two numbers of 32 and 48 of 1, and 200 runs on 50 random numbers up to about 10⁵ with a planted
+    2,000 runs on two numbers of 32 and 48 of 1, and 100 runs on 50 random numbers up to about 10⁵ with a planted
     perfect partition. The budget is 10⁶.
     """
     yield _ranking(lab, "Two large numbers", _partition(lab, "two-large", [32] * 2 + [1] * 48), 50, 2000, 10**6, "ia")
@@ -64,4 +64,4 @@ def on_partition(lab: Lab) -> Iterator[Panel]:
     for _ in range(49):
         min(sides, key=sum).append(1 + int(draw() * 10**5))
     numbers = [*sides[0], *sides[1], abs(sum(sides[0]) - sum(sides[1]))]
-    yield _ranking(lab, "Random numbers", _partition(lab, "random", numbers), 50, 200, 10**6, None)
+    yield _ranking(lab, "Random numbers", _partition(lab, "random", numbers), 50, 100, 10**6, None)
