@@ -109,6 +109,8 @@ class Ranking:
         ax.set_yticks(range(len(ranked)), [label for label, _ in ranked])
         ax.set(title=self.title, xlabel="ERT (hollow: some runs censored)", xscale="log")
         ax.set_ylim(len(ranked) - 0.5, -0.5)
+        low, high = np.log10(ax.get_xlim())
+        ax.set_xlim(10 ** np.floor(low), 10 ** np.ceil(high))  # within a decade, the labels would collide
 
 
 Panel = Curves | Ranking

@@ -72,7 +72,10 @@ def standard_bit_mutation(lab: Lab) -> Iterator[Panel]:
     μ = 4 and τ = n² ln n, with 100 runs of at most 2·10⁷ evaluations.
     """
     random, local = (solved(start, _with_budget(lab, f"{_AGEING},mutation=sbm", start, 100)) for start in _STARTS)
-    yield share_curves("Solved within the budget", [rules.vanishes(random), local])
+    start, budget = _STARTS["local optimum"], lab.budget(_BUDGET)
+    control = lab.study(f"{_NO_AGEING},mutation=sbm", "hiddenpath", [32], 100, budget, start=start)
+    rows = [rules.vanishes(random), local, solved("local optimum, no ageing", control)]
+    yield share_curves("Solved within the budget", rows)
 
 
 def step_to_five_zeros(lab: Lab) -> Iterator[Panel]:

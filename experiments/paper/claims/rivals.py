@@ -26,13 +26,17 @@ ALGORITHMS = [
     "clonalg",
 ]
 _QUICK = ("ea", "ia", "rls-ageing", "fast-ia")
+_ENGINES = {"clonalg": "bits"}  # at these sizes, faster than drawing two binomials for each clone
 
 
 def _ranking(lab: Lab, title: str, problem: str, n: int, runs: int, budget: int, favourite: str | None) -> Ranking:
     """The `favourite` is predicted to have a lower mean than the (1+1) EA."""
     specs = {spec.partition(":")[0]: spec for spec in ALGORITHMS}
     names = _QUICK if lab.quick else specs
-    results = {name: lab.study(specs[name], problem, [n], runs, lab.budget(budget)) for name in names}
+    results = {
+        name: lab.study(specs[name], problem, [n], runs, lab.budget(budget), engine=_ENGINES.get(name, "auto"))
+        for name in names
+    }
     rows = [rules.below(means(favourite, results[favourite]), means("ea", results["ea"]))] if favourite else []
     return Ranking(title, {name: each[n] for name, each in results.items()}, rows)
 

@@ -73,6 +73,7 @@ def earlier_experiment(lab: Lab) -> Iterator[Panel]:
         "hypermacromutation": f"{alone},mutation=macro",
         "both": "opt-ia-star:mu=10,tau=inf",
         "hypermutation without FCM": f"{alone},fcm=off",
+        "hypermacromutation without FCM": f"{alone},mutation=macro,fcm=off",
     }
     rows = []
     for label, algorithm in algorithms.items():
