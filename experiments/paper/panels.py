@@ -56,8 +56,8 @@ class Curves:
                 ax.plot(x, value, "--", color=colour, linewidth=1, label=row.label)
                 continue
             whole = np.isfinite(high)
-            errors = value[whole] - low[whole], high[whole] - value[whole]
-            bars = ax.errorbar(x[whole], value[whole], errors, marker=marker, markersize=4, label=row.label)
+            known = np.where(whole, value, np.nan)  # a gap, or the line would pass beneath a lower bound
+            bars = ax.errorbar(x, known, (known - low, high - known), marker=marker, markersize=4, label=row.label)
             colour = bars[0].get_color()
             ax.plot(x[~whole], value[~whole], "^", color=colour, markerfacecolor="none")
         bounds = {re.sub(r".*[ ·].*", r"(\g<0>)", row.bound.text) for row in self.rows if row.bound}
