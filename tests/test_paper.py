@@ -96,7 +96,7 @@ def test_the_fitness_level_bound():
 def test_efforts():
     labs = Lab(Path(), quick=True), Lab(Path()), Lab(Path(), scale=2)
     assert [lab.sizes(16, 64) for lab in labs] == [[16, 32], [16, 32, 64], [16, 32, 64, 128]]
-    assert [(lab.runs(2000), lab.budget(1e7)) for lab in labs] == [(200, 10**6), (2000, 10**7), (8000, 8 * 10**7)]
+    assert [(lab.runs(2000), lab.budget(1e7)) for lab in labs] == [(200, 200_000), (2000, 10**7), (8000, 8 * 10**7)]
 
 
 @pytest.fixture

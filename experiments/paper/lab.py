@@ -9,8 +9,13 @@ from pathlib import Path
 
 import jaxopt_ia as ia
 
-_QUICK_RUNS, _QUICK_BUDGET = 100, 10**6
+_QUICK_RUNS, _QUICK_BUDGET = 100, 2 * 10**5
 _MOST_RUNS = 10**7
+
+
+def doublings(first: int, last: int) -> list[int]:
+    """Exact answers use these sizes at every effort: they are cheap, and their range ends near n = 1,000."""
+    return [first * 2**doubling for doubling in range(1 + int(math.log2(last / first)))]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,10 +32,8 @@ class Lab:
         effort = "quick" if self.quick else "full" if self.scale == 1 else f"scale {self.scale}"
         return f"{effort}, seed {self.seed}"
 
-    def sizes(self, first: int, last: int, *, scaled: bool = True) -> list[int]:
-        """Doublings from `first` to `last`. Exact answers are not `scaled`: their range ends near n = 1,000."""
-        count = 1 + int(math.log2(last * (self.scale if scaled else 1) / first))
-        return [first * 2**doubling for doubling in range(min(count, 2 + (not scaled)) if self.quick else count)]
+    def sizes(self, first: int, last: int) -> list[int]:
+        return doublings(first, min(last, 2 * first) if self.quick else last * self.scale)
 
     def budget(self, full: float) -> int:
         return int(min(full, _QUICK_BUDGET) if self.quick else full * self.scale**3)

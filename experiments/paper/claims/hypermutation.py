@@ -9,7 +9,7 @@ from scipy import stats
 import jaxopt_ia as ia
 from experiments.paper import rules
 from experiments.paper.claims.base import N2, N2_LOG_N, N3, N, jump_bound
-from experiments.paper.lab import Lab, exact_mean
+from experiments.paper.lab import Lab, doublings, exact_mean
 from experiments.paper.panels import Curves, Panel
 from experiments.paper.rows import Bound, Row, computed, formula, percent, share
 
@@ -26,7 +26,7 @@ def without_fcm(lab: Lab) -> Iterator[Panel]:
     Exact values. The needle is flat but for one optimum, and its sizes make M odd, so that every point can be
     reached. On the other two functions the expectation is infinite, because a run can get stuck for good.
     """
-    sizes = [n + 2 for n in lab.sizes(16, 256, scaled=False)]
+    sizes = [n + 2 for n in doublings(16, 256)]
 
     def needle(n: int) -> float:
         problem = ia.Function(lambda x: x.all() * 1, n=n, optimum=1, unitation=True)
@@ -82,7 +82,7 @@ def fitness_levels(lab: Lab) -> Iterator[Panel]:
 
     Exact means, over cn times the bound with one level for each fitness. That bound is n² on LeadingOnes.
     """
-    sizes = lab.sizes(16, 256, scaled=False)
+    sizes = doublings(16, 256)
     cases = [("OneMax", "onemax:", 1), ("LeadingOnes", "leadingones:", 1), ("Jump_3", "jump:k=3,", 3)]
 
     def ratio(name: str, problem: str, k: int, fcm: str, c: float) -> Row:
@@ -103,7 +103,7 @@ def onemax(lab: Lab) -> Iterator[Panel]:
 
     Exact means. With i zeros left, about n/i hypermutations fail at a cost of cn each, which predicts c·n² ln n.
     """
-    sizes = lab.sizes(60, 960, scaled=False)
+    sizes = doublings(60, 960)
     rows = [
         rules.constant(rules.of_order(row, N2_LOG_N), N2_LOG_N, N2, c)
         for c in (1, 0.5)
@@ -118,14 +118,14 @@ def leadingones(lab: Lab) -> Iterator[Panel]:
 
     Exact means. Level i costs icn + n − i and is visited half of the time, which predicts c·n³/4.
     """
-    sizes = lab.sizes(64, 1024, scaled=False)
+    sizes = doublings(64, 1024)
     rows = {c: _exact(f"c = {c:g}", f"ia:c={c}", "leadingones", sizes) for c in (1, 0.5)}
     checked = [rules.constant(rules.of_order(row, N3), N3, N2, c / 4) for c, row in rows.items()]
     yield Curves("(1+1) IA on LeadingOnes", checked)
 
 
 def _gap(lab: Lab, name: str) -> Iterator[Panel]:
-    sizes, problem = lab.sizes(32, 512, scaled=False), _GAPS[name]
+    sizes, problem = doublings(32, 512), _GAPS[name]
     key = problem[-1]
     rows = [
         rules.at_most(_exact(f"{key} = {k}, c = {c:g}", f"ia:c={c}", f"{problem}={k}", sizes), jump_bound(k))
@@ -168,6 +168,6 @@ def gap_of_one(lab: Lab) -> Iterator[Panel]:
 
     Exact means. The drift cannot see a logarithm, so the rule is that a fit by a·n² ln n + b·n² gives a = 0.
     """
-    sizes, stated = lab.sizes(32, 512, scaled=False), Bound("e·n²", jump_bound(1).at)
+    sizes, stated = doublings(32, 512), Bound("e·n²", jump_bound(1).at)
     rows = [_exact(f"{name}_1", "ia", f"{problem}=1", sizes) for name, problem in _GAPS.items()]
     yield Curves("(1+1) IA", [rules.constant(row.over(stated), N2_LOG_N, N2, 0) for row in rows])

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import jaxopt_ia as ia
 from experiments.paper import rules
 from experiments.paper.claims.base import N2_LOG_N, N3
-from experiments.paper.lab import Lab
+from experiments.paper.lab import Lab, doublings
 from experiments.paper.panels import Curves, Panel, share_curves
 from experiments.paper.rows import computed, means, shares, solved
 
@@ -99,5 +99,5 @@ def inverse_potential(lab: Lab) -> Iterator[Panel]:
     def chance(n: int) -> float:
         return ia.exact("ia:potential=inverse", ia.SimpleTrap(n=n)).success_probability
 
-    row = rules.vanishes(computed("inverse", lab.sizes(16, 256, scaled=False), chance))
+    row = rules.vanishes(computed("inverse", doublings(16, 256), chance))
     yield Curves("(1+1) IA, with no budget", [row], y_label="Chance of ever succeeding")
