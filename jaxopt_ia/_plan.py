@@ -108,6 +108,7 @@ class Plan:
                     best_fitness=outcomes.best_fitness,
                     trace=joined(improvements, len(outcomes.numbers)) if self.request.trace else None,
                     _packed_best=outcomes.best.view(np.uint8),
+                    notes=self.request.problem._notes(outcomes.best_fitness, outcomes.success),
                 )
                 deliver(outcomes.numbers, result)
 

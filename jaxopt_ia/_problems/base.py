@@ -88,6 +88,10 @@ class Problem(Config):
     def _why_nan(self, point: NDArray[np.bool_], shown: str) -> str:
         return f"{self} returned NaN at {shown}. Return -inf or inf for a point to avoid."
 
+    def _notes(self, best_fitness: NDArray[np.float64], success: NDArray[np.bool_]) -> dict[str, str]:
+        """What a summary of these runs should say about the problem, by topic."""
+        return {}
+
     @property
     def _scores_by_level(self) -> Any:
         """For a problem with either kind of level: the number of ones, or of leading ones."""

@@ -59,6 +59,7 @@ class Summary(Mapping[str, Any]):
     mean_best_fitness: float | None  # None if a run's best is infinite
     mean_best_fitness_interval: Interval | None
     warnings: tuple[str, ...]  # reasons to distrust the figures
+    notes: dict[str, str] = dataclasses.field(default_factory=dict)  # for people, by topic: what was read or found
 
     def __getitem__(self, name: str) -> Any:
         return vars(self)[name]
@@ -129,4 +130,5 @@ def summarise(result: "Result", shares: Any) -> Summary:
         mean_best_fitness=float(best_first.mean()) if finite else None,
         mean_best_fitness_interval=estimates.mean_interval(best_first, least=-np.inf) if finite else None,
         warnings=_warnings(result),
+        notes=result.notes,
     )

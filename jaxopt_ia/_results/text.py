@@ -148,6 +148,7 @@ def _rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         else:
             bound = "" if summary["bound"] is None else f"; nothing can beat {fitness(summary['bound'])}"
             rows.append(("Optimum", f"not known, so every run used its budget{bound}"))
+    rows += [(topic.capitalize(), note) for topic, note in summary["notes"].items()]
     return rows + [("Warning", warning) for warning in summary["warnings"]]
 
 
