@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import distributed
 import filelock
@@ -119,10 +120,32 @@ def test_what_has_no_spec_is_refused(tmp_path):
         ia.run_study({"algorithms": ["ea"], "problems": [ia.Partition([1, 2])]}, tmp_path)
 
 
-def test_another_engine_is_refused(tmp_path):
+@pytest.mark.filterwarnings("ignore:.*study.json is damaged")
+@pytest.mark.parametrize("harm", [Path.touch, Path.unlink, lambda path: path.write_text("{")])
+def test_a_stored_setting_keeps_its_engine(harm, tmp_path, made):
+    (first,) = ia.run_study(SMALL | {"engine": "bits"}, tmp_path)
+    harm(tmp_path / "study.json")
+    with pytest.raises(ia.InputError, match='engine = "bits"'):
+        ia.run_study(SMALL | {"engine": "chain"}, tmp_path)
+    made.clear()
+    larger = SMALL | {"n": [12, 13], "budget": 90, "engine": " Auto"}
+    study = ia.run_study(larger, tmp_path)
+    assert [run for problem, run in made if problem == "onemax:n=12"] == np.flatnonzero(~first.success).tolist()
+    assert [result.engine for result in study] == ["bits", "chain"]
+    assert contents(study) == undisturbed(larger | {"n": [12], "engine": "bits"}) | undisturbed(larger | {"n": [13]})
+
+
+def test_a_kept_engine_leaves_the_rest_of_the_plan_as_it_was():
+    study = {"algorithms": "opt-ia:mu=2,tau=n", "problems": "onemax:n=9", "start": "1^1 0^(n-1)", "seed": 2**64 - 1}
+    (entry,), (expected,) = grid.read_grid(study), grid.read_grid(study | {"engine": "bits"})
+    plan = entry.with_engine("bits").plan
+    assert (plan.description, plan._key()) == (expected.plan.description, expected.plan._key())
+
+
+def test_a_setting_without_runs_takes_any_engine(tmp_path):
     ia.run_study(SMALL, tmp_path)
-    with pytest.raises(ia.InputError, match='engine = "chain"'):
-        ia.run_study(SMALL | {"engine": "bits"}, tmp_path)
+    parts(tmp_path)[0].unlink()
+    assert [result.engine for result in ia.run_study(SMALL | {"engine": "bits"}, tmp_path)] == ["bits"]
 
 
 @pytest.mark.parametrize(

@@ -69,7 +69,7 @@ def _task(plan: Plan, numbers: NDArray[np.int64], key: str, streams: int, queue:
 
 def _tasks(work: list[Work], threads: int) -> Iterator[tuple[Plan, NDArray[np.int64], str, int]]:
     size = np.clip(sum(len(each.numbers) for each in work) // (_TASKS_PER_THREAD * threads), *_TASK_RUNS)
-    for (setting, plan), numbers in work:
+    for (setting, plan, _), numbers in work:
         for share in np.array_split(numbers, -(-len(numbers) // size)):
             yield plan, share, setting.key, setting.streams
 

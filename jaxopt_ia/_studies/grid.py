@@ -1,5 +1,6 @@
 """A study file, checked and spread out into one plan for each algorithm, problem and size."""
 
+import dataclasses
 import json
 import os
 import re
@@ -27,6 +28,15 @@ _LISTS = ("algorithms", "problems", "n")
 class Entry(NamedTuple):
     setting: Setting
     plan: Plan
+    automatic: bool  # whether the choice of engine was left open
+
+    def with_engine(self, engine: str) -> "Entry":
+        setting = dataclasses.replace(self.setting, engine=engine)
+        return Entry(setting, plan_of(setting, self.plan.request.problem), self.automatic)
+
+
+def plan_of(setting: Setting, problem: Problem) -> Plan:
+    return Plan.checked(setting.algorithm, problem, **{key: getattr(setting, key) for key in _OPTIONS})
 
 
 def read_grid(study: str | os.PathLike[str] | Mapping[str, Any]) -> list[Entry]:
@@ -125,5 +135,5 @@ def _entries(given: Mapping[str, Any]) -> list[Entry]:
                 streams=STREAMS,
                 source=source,
             )
-            entries.setdefault(new.key, Entry(new, plan))
+            entries.setdefault(new.key, Entry(new, plan, canonical(str(options["engine"])) == "auto"))
     return list(entries.values())

@@ -1,9 +1,8 @@
 """Bringing a study's folder up to what its file asks for."""
 
 import contextlib
-import dataclasses
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,14 +10,14 @@ import filelock
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxopt_ia._errors import InputError, quoted
+from jaxopt_ia._errors import InputError
 from jaxopt_ia._limits import MAX_WORKERS
 from jaxopt_ia._progress import progress_bar
 from jaxopt_ia._results import atomic
 from jaxopt_ia._spec.kinds import Range
-from jaxopt_ia._studies import manifest, parts
+from jaxopt_ia._studies import parts
+from jaxopt_ia._studies.admission import admit
 from jaxopt_ia._studies.grid import Entry, read_grid
-from jaxopt_ia._studies.manifest import Setting
 from jaxopt_ia._studies.parts import Parts
 from jaxopt_ia._studies.study import Study, load
 
@@ -69,7 +68,7 @@ def run_grid(
     folder = Path(out).expanduser()
     with _locked(folder):
         store = Parts(folder, mend=True)
-        manifest.write(folder, _merged(folder, store, [entry.setting for entry in entries]))
+        entries = admit(folder, store, entries)
         work = [Work(entry, np.flatnonzero(~store.stored(entry.setting))) for entry in entries]
         if work := [each for each in work if len(each.numbers)]:
             with cluster as client, progress_bar(sum(len(each.numbers) for each in work), progress) as report:
@@ -113,47 +112,3 @@ def _locked(folder: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
-
-
-def _merged(folder: Path, store: Parts, asked: list[Setting]) -> list[Setting]:
-    """The settings that the folder is to hold: those asked for, and any others that it has."""
-    known: list[Setting] = []
-    with contextlib.suppress(manifest.DamagedError):
-        known = manifest.read(folder) if (folder / manifest.NAME).exists() else []
-    _check_same_randomness(folder, asked[0], map(vars, known) if known else store.origins())
-    if not known and (folder / manifest.NAME).exists():
-        parts.set_aside(folder / manifest.NAME, "It is written anew.")
-
-    merged = {setting.subject: setting for setting in known}
-    contents = {setting.problem: setting.content for setting in known if store.has_files(setting)}
-    for new in asked:
-        if contents.get(new.problem, new.content) != new.content:
-            raise InputError(
-                f"The file of {new.problem} has changed since {folder} stored runs on it, and runs are never mixed. "
-                "Restore the file, give the new one another name, or use another folder."
-            )
-        old = merged.get(new.subject, new)
-        if old.engine != new.engine:
-            raise InputError(
-                f"{folder} holds {old.algorithm} on {old.problem} from the {old.engine} engine, and {new.engine} makes "
-                f'other runs. Set engine = "{old.engine}", or use another folder.'
-            )
-        kept = parts.unbiased(store.stored(dataclasses.replace(new, runs=old.runs))) if old.runs > new.runs else 0
-        merged[new.subject] = dataclasses.replace(new, runs=max(new.runs, kept))
-    wanted = {setting.key for setting in asked}
-    return [setting for setting in merged.values() if setting.key in wanted or store.has_files(setting)]
-
-
-def _check_same_randomness(folder: Path, asked: Setting, stored: Iterable[Mapping[str, Any]]) -> None:
-    for origin in stored:
-        if origin["streams"] != asked.streams:
-            raise InputError(
-                f"{folder} was made by a release of jaxopt-ia with other random streams, and runs are never mixed. "
-                "It can still be loaded. Go on with that release, or use another folder."
-            )
-        for name in "seed", "start":
-            if origin[name] != getattr(asked, name):
-                raise InputError(
-                    f"{folder} holds runs with {name} {quoted(origin[name])}, not {quoted(getattr(asked, name))}, "
-                    f"and runs are never mixed. Restore the {name}, or use another folder."
-                )
