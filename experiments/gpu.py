@@ -20,7 +20,7 @@ from experiments.workloads import UPDATES, WORKLOADS, Workload
 from jaxopt_ia._engines import choice
 from jaxopt_ia._engines.chunk import Orders
 from jaxopt_ia._engines.process import Request
-from jaxopt_ia._engines.programs import program
+from jaxopt_ia._engines.programs import lockstep
 
 A100 = """
 gpu_device_info {
@@ -74,7 +74,7 @@ def compiled_for(device: Any, workload: Workload, engine: str, runs: int) -> tup
     request = Request(ia.parse_algorithm(workload.algorithm)._on(problem), problem, workload.budget, None, False)
     with jax.enable_x64(True):
         process = choice.ENGINES[choice.choose(engine, request)].process(request)
-        advance, batch = program(device.platform, process, runs)
+        advance, batch, _ = lockstep(device.platform, process, runs)
         orders = Orders(np.uint64(0), np.zeros(runs, np.int64), np.zeros(runs, bool), np.int64(0), np.int64(0))
         sharding = jax.sharding.make_single_device_sharding(device)
         shapes = jax.tree.map(

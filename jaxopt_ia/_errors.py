@@ -31,12 +31,21 @@ def unknown(what: str, name: str, choices: Iterable[str]) -> InputError:
     return InputError(f"Unknown {what} {quoted(name)}.{hint} Choose from: {', '.join(choices)}.")
 
 
-def described(error: BaseException) -> str:
+def is_library(filename: str) -> bool:
+    libraries = str(Path(__file__).parent), *map(sysconfig.get_path, ("stdlib", "purelib", "platlib")), "<frozen"
+    return filename.startswith(libraries)
+
+
+def users_line(frames: Iterable[tuple[str, int | None]]) -> str:
+    """The last of these files and lines that is the user's, in brackets after a space."""
+    own = [(filename, line) for filename, line in frames if not is_library(filename)]
+    return f" ({Path(own[-1][0]).name}, line {own[-1][1]})" if own else ""
+
+
+def described(error: BaseException, *, brief: bool = False) -> str:
     """What a user's code raised, with the last line of theirs that it came through."""
     first_line = (str(error).strip().splitlines() or [""])[0]
     if isinstance(error, InputError):
         return first_line
-    libraries = str(Path(__file__).parent), *map(sysconfig.get_path, ("stdlib", "purelib", "platlib")), "<frozen"
-    own = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(libraries)]
-    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
-    return f"{type(error).__name__}: {first_line}{place}"
+    place = users_line((frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__))
+    return f"{type(error).__name__}{'' if brief else f': {first_line}'}{place}"

@@ -59,6 +59,7 @@ class Plan:
             request = Request(
                 algorithm._on(problem), problem, budget, bits, bool(Choice(False, True).read("trace", trace))
             )
+            engine = choice.choose(engine, request)
         description = {
             "algorithm": str(algorithm),
             "problem": str(problem),
@@ -69,7 +70,7 @@ class Plan:
             "seed": Range(0, MAX_SEED, whole=True).number("seed", seed),
             "budget": budget,
             "start": start,
-            "engine": choice.choose(engine, request),
+            "engine": engine,
         }
         return cls(request, runs, description)
 

@@ -132,11 +132,11 @@ class Algorithm(Config):
         return bound
 
     def _initialise(self, key: Key, space: Space, start: Array | None) -> Generation:
-        """Uniformly random cells, or copies of the genes `start` [..., 1, 1]."""
+        """Uniformly random cells, or copies of the encoded string `start`."""
         if start is None:
             born = newborns(space.random(key, self._parents), space)
         else:
-            born = newborns(jnp.broadcast_to(start, (*start.shape[:-2], self._parents, key.runs)), space)
+            born = newborns(space.copies(start, self._parents, key.runs), space)
         return Generation(born.cells, (born,))
 
     def init(self, key: Array, problem: Problem | str, start: Any = None) -> tuple[State, Info]:
@@ -176,7 +176,7 @@ def _check_shape(name: str, array: Any, shape: tuple[int, ...]) -> None:
 
 @jax.jit
 def _init(algorithm: Algorithm, key: Array, problem: Problem, start: Array | None) -> tuple[State, Info]:
-    genes = None if start is None else words.pack(start.astype(bool)[:, None, None])
+    genes = None if start is None else words.pack(start.astype(bool))
     return _report(algorithm._initialise(Key.from_jax(key), Bits(problem), genes), problem)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
@@ -18,13 +19,17 @@ class Tally(NamedTuple):
 
     evaluations: Array  # [R]
     best_score: Array  # [R]
-    best_genes: Array  # [..., R]
+    best_genes: Any  # arrays [..., R]
+
+
+def _first(genes: Any) -> Any:
+    return jax.tree.map(lambda array: array[..., 0, :], genes)
 
 
 def empty_tally(cells: Cells) -> Tally:
     """Nothing spent. Its best point is the first of `cells`, which must be the first to be recorded."""
     score = cells.score[0]
-    return Tally(jnp.zeros(score.shape, int), jnp.full_like(score, order.lowest(score.dtype)), cells.genes[..., 0, :])
+    return Tally(jnp.zeros(score.shape, int), jnp.full_like(score, order.lowest(score.dtype)), _first(cells.genes))
 
 
 def solved(problem: Problem, best_score: Any) -> Any:
@@ -46,6 +51,6 @@ def record(tally: Tally, evaluated: Iterable[Evaluated], problem: Problem, budge
     for cells, cost in evaluated:
         state = tally.evaluations, tally.best_score, jnp.full(cost.shape[1:], -1, "int32")
         spent, best, index = fence(fold(count, state, (cost, cells.score, indices(cells.size, 1))))
-        genes = order.take(cells.genes, jnp.maximum(index, 0)[None])[..., 0, :]
-        tally = Tally(spent, best, jnp.where(index >= 0, genes, tally.best_genes))
+        genes = _first(order.take(cells.genes, jnp.maximum(index, 0)[None]))
+        tally = Tally(spent, best, order.where(index >= 0, genes, tally.best_genes))
     return tally

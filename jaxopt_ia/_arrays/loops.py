@@ -15,6 +15,14 @@ UNROLL = 32
 
 _FEW = 4
 
+one_kernel = jax.make_user_context(False)
+"""`with one_kernel(True)`, code is traced for a batch of one run, all of whose loops become a single CPU kernel. Such
+a kernel can hold no fence, scatter or sort."""
+
+
+def in_one_kernel() -> bool:
+    return one_kernel.value
+
 
 def fence(value: _T) -> _T:
     """Have `value` computed once and stored.
@@ -22,7 +30,7 @@ def fence(value: _T) -> _T:
     Otherwise XLA recomputes an element-wise producer inside each consumer, and once for every element of a
     broadcast: a random number would be hashed again for each word of the string that it mutates.
     """
-    return lax.optimization_barrier(value)
+    return value if in_one_kernel() else lax.optimization_barrier(value)
 
 
 def fold(step: Callable[[_T, Any], _T], state: _T, rows: Any) -> _T:

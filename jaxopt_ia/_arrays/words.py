@@ -23,6 +23,11 @@ def pack(bits: Array) -> Array:
     return (padded.astype(jnp.uint32) << indices(32, bits.ndim).astype(jnp.uint32)).sum(1, dtype=jnp.uint32)
 
 
+def packed(bits: NDArray[np.bool_]) -> NDArray[np.uint32]:
+    """On the host: bool[n] -> uint32[W]"""
+    return np.packbits(np.pad(bits, (0, -len(bits) % 32)), bitorder="little").view("<u4")
+
+
 def unpack(words: Array, n: int) -> Array:
     """uint32[W, ...] -> bool[n, ...]"""
     bits = words[:, None] >> indices(32, words.ndim).astype(jnp.uint32) & 1

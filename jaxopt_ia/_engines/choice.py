@@ -10,7 +10,9 @@ from jaxopt_ia._engines.skipping import Skipping
 from jaxopt_ia._engines.stepwise import Stepwise
 from jaxopt_ia._errors import InputError
 from jaxopt_ia._spaces.bits import Bits
+from jaxopt_ia._spaces.flips import Flips
 from jaxopt_ia._spaces.levels import Levels
+from jaxopt_ia._spaces.one_string import OneString
 from jaxopt_ia._spec.kinds import Choice
 
 _FLIPS_PER_LOOKUP = 4  # about how many draws from an urn take as long as one from a table
@@ -53,9 +55,27 @@ def _levels(request: Request) -> Process:
     return Stepwise.of(request, space)
 
 
+def _flips_obstacle(request: Request) -> str | None:
+    algorithm, problem = request.algorithm, request.problem
+    if problem._updates is None:
+        return f"{problem} has no update after a flip"
+    mutations = algorithm._mutations(problem.n)
+    if not (mutations and all(mutation.by_flips for mutation in mutations)):
+        return "a user's own operator works on whole bit strings"
+    return None
+
+
+def _flips(request: Request) -> Process:
+    algorithm, problem = request.algorithm, request.problem
+    if algorithm._has_law and algorithm._clones == 1:
+        return Stepwise.of(request, OneString(problem, 1, elitist=algorithm._elitist))
+    return Stepwise.of(request, Flips(problem, algorithm._clones))
+
+
 ENGINES = {  # the fastest first
     "chain": Engine(_chain_obstacle, Skipping.of),
     "levels": Engine(_levels_obstacle, _levels),
+    "flips": Engine(_flips_obstacle, _flips),
     "bits": Engine(lambda request: None, lambda request: Stepwise.of(request, Bits(request.problem))),
 }
 

@@ -12,6 +12,7 @@ _VECTOR = 16  # runs in one vector register of a CPU
 _CPU_CACHE = 2**18
 _CPU_MOST_RUNS = 2**10
 _CPU_MEMORY = 2**28  # for each batch
+_KERNEL_MEMORY = 2**21
 _ACCELERATOR_MOST_RUNS = 2**20
 _ACCELERATOR_MEMORY = 2**32  # assumed where a device does not tell
 
@@ -46,6 +47,11 @@ def batch_width(device: Any, footprint: Footprint, runs: int) -> int:
     return min(2 ** (max(most, 1).bit_length() - 1), 2 ** (runs - 1).bit_length())
 
 
+def kernel_width(batch_bytes: int) -> int:
+    """How many runs wait for their turn in one kernel, given the bytes of one. It spreads the cost of a call."""
+    return 2 ** (max(min(_KERNEL_MEMORY // batch_bytes, _CPU_MOST_RUNS), 1).bit_length() - 1)
+
+
 def compiler_options(platform: str) -> dict[str, Any]:
     """Options for our own compilations. They change the speed, and never a result."""
     if platform != "cpu":
@@ -57,3 +63,14 @@ def compiler_options(platform: str) -> dict[str, Any]:
         "cpu-parallel-task-assigner",  # every core has its own batch already
     ]
     return {"xla_cpu_prefer_vector_width": 512, "xla_disable_hlo_passes": ",".join(passes)}
+
+
+def kernel_options() -> dict[str, Any]:
+    """The same, for a chunk that is one CPU kernel."""
+    import json
+    import os
+
+    return {
+        "xla_disable_hlo_passes": "small-while-loop-hoisting,tree_reduction_rewriter,cpu-parallel-task-assigner"
+        + os.environ.get("PASSES", "")
+    } | json.loads(os.environ.get("OPTS", "{}"))

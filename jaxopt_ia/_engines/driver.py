@@ -13,35 +13,36 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxopt_ia._engines import devices
+from jaxopt_ia._engines import devices, programs
 from jaxopt_ia._engines.chunk import EMPTY, Chunk, Orders
 from jaxopt_ia._engines.job import Job
 from jaxopt_ia._engines.process import Runs
-from jaxopt_ia._engines.programs import program
+from jaxopt_ia._engines.programs import Program
 
 _CHUNK_SECONDS = 0.05  # between two looks at the clock and at Ctrl-C
 _REFILL_SECONDS = 2e-4  # about what a return to the host costs
-_NARROW_AFTER_SECONDS = 3.0  # of work on mostly empty lanes: about what compiling a narrower batch costs
+_NARROW_AFTER_SECONDS = 2.0  # of work on mostly empty lanes: about what compiling another program costs
 _NARROWING = 8
+_FEW = 32  # runs that a CPU makes faster in turn than in lockstep
 _FOREVER = np.int64(2**62)
 
 
 class _Worker:
-    def __init__(self, job: Job, device: Any, width: int, share: int) -> None:
+    def __init__(self, job: Job, device: Any, share: int) -> None:
         self._job, self._device, self._share = job, device, share
-        self._place = np.full(width, EMPTY, np.int64)  # of each lane's run in the job
+        self._place = np.zeros(0, np.int64)  # of each lane's run in the job
         self._finished = 0
         self.progress = 0.0  # runs finished, plus the share of the budget that the others have used
 
     def work(self) -> None:
         job = self._job
         with jax.enable_x64(True):  # a setting of this thread alone
-            process = jax.device_put(job.process, self._device)
-            advance, shapes = program(self._device.platform, process, len(self._place))
-            batch = self._resident(jax.tree.map(lambda array: np.zeros(array.shape, array.dtype), shapes))
+            self._process = jax.device_put(job.process, self._device)
+            program, batch = self._moved(None, self._share)
             steps, step_seconds, sparse_seconds = 1, 1.0, 0.0
+            wanted, turns = self._share, 1
             while not job.stop.is_set():
-                fresh = self._refill()
+                fresh = self._refill(min(wanted, turns) if program.in_turn else self._share)
                 busy = np.count_nonzero(self._place != EMPTY)
                 if not busy:
                     return
@@ -49,22 +50,46 @@ class _Worker:
                 patience = _FOREVER if job.exhausted else np.int64(1 + len(fresh) * _REFILL_SECONDS / step_seconds)
                 numbers = np.where(self._place == EMPTY, EMPTY, job.numbers[self._place])
                 begun = time.perf_counter()
-                chunk = advance(process, batch, Orders(job.seed, numbers, fresh, np.int64(steps), patience))
+                chunk = program.advance(
+                    self._process, batch, Orders(job.seed, numbers, fresh, np.int64(steps), patience)
+                )
                 done, seconds = max(int(chunk.steps), 1), time.perf_counter() - begun
+                batch = self._harvest(chunk)
+                # Runs that wait for their turn are lost to the other workers, so take about as many as a chunk ends.
+                ended = busy - np.count_nonzero(self._place != EMPTY)
+                turns = (
+                    min(_NARROWING * busy, 1 + int(busy * _CHUNK_SECONDS / seconds)) if done < steps else max(ended, 1)
+                )
+                wanted = self._share if done < steps or ended == busy else 0
                 step_seconds = seconds / done
                 steps = max(1, min(int(_CHUNK_SECONDS / step_seconds), 8 * steps))
-                batch = self._harvest(chunk)
-                sparse_seconds += seconds * (busy * _NARROWING <= len(self._place))
-                if sparse_seconds > _NARROW_AFTER_SECONDS:
-                    batch, steps, sparse_seconds = self._narrowed(batch), 1, 0.0
-                    advance = program(self._device.platform, process, len(self._place)).advance
+                sparse = not program.in_turn and job.exhausted and (busy <= _FEW or busy * _NARROWING <= len(fresh))
+                sparse_seconds += seconds * sparse
+                if sparse_seconds > _NARROW_AFTER_SECONDS and busy > ended:
+                    (program, batch), steps, sparse_seconds = self._moved(batch, busy - ended), 1, 0.0
 
-    def _resident(self, batch: Runs) -> Runs:
-        return jax.device_put(batch, self._device)
+    def _moved(self, batch: Runs | None, runs: int) -> tuple[Program, Runs]:
+        """The best program for so many runs, and a batch for it with those that are under way."""
+        process, lanes = self._process, np.flatnonzero(self._place != EMPTY)
+        footprint, program = process.footprint, None
+        if runs <= _FEW or not footprint.vectorises:
+            width = max(devices.kernel_width(footprint.peak), _FEW if len(lanes) else 1)
+            program = programs.one_kernel(self._device, process, width)
+        if program is None:
+            width = devices.batch_width(self._device, footprint, runs)
+            if batch is not None and width * _NARROWING > len(self._place):
+                width = len(self._place)
+            program = programs.lockstep(self._device.platform, process, max(width, len(lanes)))
+        moved = jax.tree.map(lambda array: np.zeros(array.shape, array.dtype), program.batch)
+        for new, old in zip(jax.tree.leaves(moved), jax.tree.leaves(batch), strict=False):
+            new[..., : len(lanes)] = np.asarray(old)[..., lanes]
+        self._place = np.pad(self._place[lanes], (0, len(moved.generations) - len(lanes)), constant_values=EMPTY)
+        return program, jax.device_put(moved, self._device)
 
-    def _refill(self) -> NDArray[np.bool_]:
+    def _refill(self, most: int) -> NDArray[np.bool_]:
+        """Begin runs until `most` are under way."""
         free = np.flatnonzero(self._place == EMPTY)
-        places = self._job.claim(min(len(free), self._share))
+        places = self._job.claim(min(len(free), max(most - (len(self._place) - len(free)), 0)))
         fresh = np.zeros(len(self._place), bool)
         self._place[free[: len(places)]], fresh[free[: len(places)]] = places, True
         return fresh
@@ -82,19 +107,12 @@ class _Worker:
         self.progress = self._finished + spent / float(self._job.process.budget)
         return chunk.runs
 
-    def _narrowed(self, batch: Runs) -> Runs:
-        """The last runs, moved to a narrower batch."""
-        lanes = np.argsort(self._place == EMPTY, kind="stable")[: len(self._place) // _NARROWING]
-        self._place = self._place[lanes]
-        return self._resident(jax.tree.map(lambda array: np.asarray(array)[..., lanes], batch))
-
 
 def drive(job: Job, crew: list[Any], report: Callable[[float], None]) -> None:
     """Run a job to its end, with a thread for each device of `crew`. `report` hears ten times a second how many
     runs' worth of work is done."""
     share = -(-len(job.numbers) // len(crew))
-    footprint = job.process.footprint
-    workers = [_Worker(job, device, devices.batch_width(device, footprint, share), share) for device in crew]
+    workers = [_Worker(job, device, share) for device in crew]
     pool = futures.ThreadPoolExecutor(len(workers), "jaxopt-ia")
     try:
         pending = {pool.submit(worker.work) for worker in workers}

@@ -65,9 +65,13 @@ class Job:
 
     def store(self, places: Places, batch: Runs, lanes: NDArray[np.intp]) -> None:
         problem, outcomes = self.process.problem, self._outcomes
-        evaluations, score, genes, generations = (
-            np.asarray(array)[..., lanes] for array in (*batch.tally, batch.generations)
-        )
+        results = *batch.tally[:2], self.process.best(batch), batch.generations
+        evaluations, score, genes, generations = (np.asarray(array)[..., lanes] for array in results)
+        if (generations < 0).any():
+            raise InputError(
+                "A run began more than 2**63 generations, which cannot be counted: most of its hypermutations "
+                "evaluate nothing. Use a budget of at most 3e18."
+            )
         outcomes.evaluations[places], outcomes.generations[places] = evaluations, generations
         outcomes.success[places], outcomes.best_fitness[places] = solved(problem, score), problem._fitness(score)
         outcomes.best[places] = self.process.decode(genes).T

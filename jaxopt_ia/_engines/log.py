@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxopt_ia._algorithms.tally import Tally
-from jaxopt_ia._arrays.loops import fence, repeat
+from jaxopt_ia._arrays.loops import fence, in_one_kernel, repeat
 from jaxopt_ia._spaces.base import Evaluated
 
 ENTRY_BYTES = 16
@@ -25,7 +25,7 @@ class Log(NamedTuple):
 
 
 def log_rows(most_per_step: int) -> int:
-    return 2 * max(most_per_step, 64)
+    return 2 * max(most_per_step, 64) + 1
 
 
 def empty_log(rows: int, score: Array) -> Log:
@@ -45,6 +45,14 @@ def append(log: Log, wanted: Array, evaluations: Array, score: Array) -> Log:
             log.score.at[place].set(score, mode="drop"),
         )
 
+    def write_each(cell: Array, log: Log) -> Log:
+        """Without a scatter. What is not wanted lands past the end, and the next entry replaces it."""
+        rows = (lax.dynamic_update_index_in_dim(a, b[cell], log.size[0], 0) for a, b in zip(log[1:], new, strict=True))
+        return Log(log.size + wanted[cell], *rows)
+
+    if in_one_kernel():
+        new = evaluations, score
+        return repeat(len(wanted), write_each, log)
     wanted = fence(wanted)
     return repeat(wanted.astype("int32"), write, log)  # once or not at all; unlike a branch, a loop works in place
 

@@ -29,13 +29,15 @@ class Runs(NamedTuple):
     generations: Array  # int64[R]
     state: Any  # the rest, which is the process's own business
     log: Log | None = None
+    scratch: Any = None  # of its space
 
 
 class Footprint(NamedTuple):
-    """The bytes that one run takes."""
+    """What one run asks of a device."""
 
-    hot: int  # in the innermost loop, where they should stay in a CPU's cache
+    hot: int  # bytes in the innermost loop, where they should stay in a CPU's cache
     peak: int
+    vectorises: bool = True  # whether a CPU is any faster on many runs at once
 
 
 class Process(Protocol):
@@ -50,14 +52,20 @@ class Process(Protocol):
     @property
     def footprint(self) -> Footprint: ...
 
-    def begin(self, seeds: Array) -> Runs:
-        """New runs from their keys, uint64[R]."""
+    def effort(self, runs: Runs) -> Array:
+        """int64[R]: a count that grows with the work done, where the number of steps does not tell it."""
+
+    def begin(self, seeds: Array, wanted: Any = True) -> Runs:
+        """New runs from their keys, uint64[R]. Those that are not `wanted` may be wrong."""
 
     def advance(self, seeds: Array, runs: Runs, going: Array) -> Runs:
         """Do a bounded amount of work. The tally and the generations stay as they are where not `going`."""
 
-    def decode(self, genes: NDArray[Any]) -> NDArray[np.uint32]:
-        """On the host: packed strings [W, R] for the tally's `best_genes`."""
+    def best(self, runs: Runs) -> Array:
+        """The one array of `runs` that holds their best points."""
+
+    def decode(self, best: NDArray[Any]) -> NDArray[np.uint32]:
+        """On the host: packed strings [W, R] for lanes of that array."""
 
 
 def unfinished(process: Process, tally: Tally) -> Array:

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxopt_ia._engines.chunk import advance_chunk
-from jaxopt_ia._engines.devices import compiler_options
+from jaxopt_ia._engines import kernel
+from jaxopt_ia._engines.chunk import Orders, in_lockstep
+from jaxopt_ia._engines.devices import compiler_options, kernel_options
 from jaxopt_ia._engines.process import Process, Runs
 
 MOST_PROGRAMS = 48
@@ -20,31 +21,43 @@ _LOCK = threading.Lock()  # so that the workers of a job share one compilation
 
 
 class Program(NamedTuple):
-    advance: Any  # `advance_chunk`, under jit
+    advance: Any  # a schedule of chunk.py, under jit
     batch: Runs  # its shapes and types
+    in_turn: bool
 
 
 class _Subject(NamedTuple):
     """All that decides a compilation."""
 
-    platform: str
+    device: Any  # for the schedule `in_turn`; else just the platform
     width: int
     structure: Any
     leaves: tuple[jax.ShapeDtypeStruct, ...]
 
 
-def program(platform: str, process: Process, width: int) -> Program:
+def lockstep(platform: str, process: Process, width: int) -> Program:
+    return _kept(platform, process, width)
+
+
+def one_kernel(device: Any, process: Process, width: int) -> Program | None:
+    return _kept(device, process, width) if device.platform == "cpu" else None
+
+
+def _kept(device: Any, process: Process, width: int) -> Any:
     leaves, structure = jax.tree.flatten(process)
     shapes = tuple(jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves)
     with _LOCK:
-        return _program(_Subject(platform, width, structure, shapes))
+        return _program(_Subject(device, width, structure, shapes))
 
 
 @functools.lru_cache(maxsize=MOST_PROGRAMS)
-def _program(subject: _Subject) -> Program:
-    process = jax.tree.unflatten(subject.structure, subject.leaves)
-    seeds = jax.ShapeDtypeStruct((subject.width,), np.uint64)
-    return Program(
-        jax.jit(functools.partial(advance_chunk), compiler_options=compiler_options(subject.platform)),
-        jax.eval_shape(lambda process, seeds: process.begin(seeds), process, seeds),
-    )
+def _program(subject: _Subject) -> Program | None:
+    device, width, process = *subject[:2], jax.tree.unflatten(subject.structure, subject.leaves)
+    batch = jax.eval_shape(lambda process, seeds: process.begin(seeds), process, np.zeros(width, np.uint64))
+    if isinstance(device, str):
+        return Program(jax.jit(functools.partial(in_lockstep), compiler_options=compiler_options(device)), batch, False)
+    sharding = jax.sharding.make_single_device_sharding(device)
+    arguments = process, batch, Orders.idle(width)
+    shapes = jax.tree.map(lambda array: jax.ShapeDtypeStruct(array.shape, array.dtype, sharding=sharding), arguments)
+    advance = kernel.compiled(kernel_options(), *shapes)
+    return advance and Program(advance, batch, True)

@@ -68,10 +68,16 @@ class Skipping:
         kinds = len(self.tables.leaps.cost) if self.tables.leaps else 0
         return Footprint(hot=128, peak=1024 + 64 * kinds + 3 * log.ENTRY_BYTES * self.log_rows)
 
-    def decode(self, genes: NDArray[np.int32]) -> NDArray[np.uint32]:
-        return words.sorted_strings(genes, self.problem.n)
+    def best(self, runs: Runs) -> Array:
+        return runs.tally.best_genes
 
-    def begin(self, seeds: Array) -> Runs:
+    def decode(self, best: NDArray[np.int32]) -> NDArray[np.uint32]:
+        return words.sorted_strings(best, self.problem.n)
+
+    def effort(self, runs: Runs) -> Array:
+        return jnp.zeros_like(runs.generations)
+
+    def begin(self, seeds: Array, wanted: Any = True) -> Runs:
         zero = jnp.zeros(seeds.shape, int)
         key = Key(seeds).fold(zero)
         if self.start is not None:
@@ -133,6 +139,8 @@ class Skipping:
         reached = fence(jnp.where(begins & (cost <= room), reached, level))
         evaluations += going * stretch.evaluations + begins * jnp.minimum(cost, room)
         generations = runs.generations + going * stretch.generations + begins
+        # Generations that cost nothing can outnumber what 64 bits hold. Such a run ends, and the host sees the sign.
+        evaluations = jnp.where(generations < 0, self.budget, evaluations)
         if self.elitist:
             tally, state = Tally(evaluations, lookup(self.tables.scores, reached), reached), None
         else:  # ~reached is a level that was evaluated and rejected
@@ -158,7 +166,7 @@ def _leap(key: Key, leaps: Leaps, level: Array, count: Array, room: Array) -> tu
         kind, left, counts = state
         drawn = binomial(count_key.fold(kind), left, jnp.abs(chance[kind]))
         these = jnp.where(jnp.signbit(chance[kind]), left - drawn, drawn)
-        return kind + 1, left - these, counts.at[kind].set(these)
+        return kind + 1, left - these, lax.dynamic_update_index_in_dim(counts, these, kind, 0)
 
     state = jnp.int64(0), count, jnp.zeros_like(cost)
     counts = lax.while_loop(lambda state: jnp.any(state[1] > 0), count_next_cost, state)[2]
@@ -179,7 +187,8 @@ def _generations_within(key: Key, counts: Array, cost: Array, room: Array) -> Ar
         depth_key = key.fold(depth)
 
         def toss(kind: Array, early: Array) -> Array:
-            return early.at[kind].set(binomial(depth_key.fold(kind), counts[kind], jnp.full(room.shape, 0.5)))
+            heads = binomial(depth_key.fold(kind), counts[kind], jnp.full(room.shape, 0.5))
+            return lax.dynamic_update_index_in_dim(early, heads, kind, 0)
 
         kinds = jnp.max(jnp.where(counts > 0, indices(len(counts), 2) + 1, 0))
         early = lax.fori_loop(np.int32(0), kinds, toss, jnp.zeros_like(counts))

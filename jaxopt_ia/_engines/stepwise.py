@@ -18,7 +18,7 @@ from jaxopt_ia._arrays.loops import fence
 from jaxopt_ia._engines import log
 from jaxopt_ia._engines.process import Footprint, Request, Runs, can_advance
 from jaxopt_ia._problems.base import Problem
-from jaxopt_ia._spaces.base import Evaluated, Space
+from jaxopt_ia._spaces.base import Best, Evaluated, Space
 
 _WAITING = 1 / 12  # the share of a batch that may wait for a full generation
 _HOT_WORKSPACE = 512  # bytes. Batches narrow enough to cache more would no longer vectorise
@@ -34,14 +34,14 @@ class Stepwise:
     numbers: dict[str, Any]
     space: Space
     budget: Any
-    start: Any  # genes [..., 1, 1], or None
+    start: Any  # an encoded string, or None
     log_rows: int = dataclasses.field(metadata={"static": True})  # 0 without a trace
 
     @classmethod
     def of(cls, request: Request, space: Space) -> Self:
         algorithm, problem, budget, start, trace = request
         numbers = {key: np.asarray(value) for key, value in algorithm._numbers().items()}
-        genes = None if start is None else space.encode(start)[..., None, None]
+        genes = None if start is None else space.encode(start)
         rows = (
             log.log_rows(algorithm._parents + algorithm._clones * max(len(algorithm._mutations(problem.n)), 1)) * trace
         )
@@ -58,14 +58,19 @@ class Stepwise:
         population, workspace = (2 * parents + 4 * clones) * cell, self.space.workspace
         hot = population + clones * min(workspace // 4, _HOT_WORKSPACE)
         peak = 4 * population + 3 * max(parents, clones) * workspace
-        return Footprint(hot, peak + 3 * log.ENTRY_BYTES * self.log_rows)
+        return Footprint(hot, peak + 3 * log.ENTRY_BYTES * self.log_rows, vectorises=not self.space.in_place)
 
-    def begin(self, seeds: Array) -> Runs:
+    def effort(self, runs: Runs) -> Array:
+        return runs.tally.evaluations * self.space.makes_every_flip
+
+    def begin(self, seeds: Array, wanted: Any = True) -> Runs:
         generations = jnp.zeros(seeds.shape, int)
-        key = Key(seeds).fold(generations)
-        cells, evaluated = self.algorithm._initialise(key, self.space, self.start)
+        space = self.space.open(None, jnp.where(wanted, self.budget, generations))
+        cells = self.algorithm._initialise(Key(seeds).fold(generations), space, self.start).population
+        cells, scratch = space.adopt(cells)
         empty = log.empty_log(self.log_rows, cells.score[0]) if self.log_rows else None
-        return self._counted(Runs(empty_tally(cells), generations, cells, empty), evaluated)
+        born = Evaluated(cells, jnp.ones(cells.score.shape, "int32"))
+        return self._counted(Runs(empty_tally(cells), generations, cells, empty, scratch), [born])
 
     def advance(self, seeds: Array, runs: Runs, going: Array) -> Runs:
         algorithm = self.algorithm._with(**self.numbers)
@@ -97,10 +102,12 @@ class Stepwise:
     def _generation(self, algorithm: Algorithm, seeds: Array, runs: Runs, going: Array, *, some_wait: bool) -> Runs:
         """A run that is not `going` must keep its cells only if it is waiting, and not over."""
         generations = fence(runs.generations + going)
-        cells, evaluated = algorithm._generation(Key(seeds).fold(generations), runs.state, self.space)
+        space = self.space.open(runs.scratch, (self.budget - runs.tally.evaluations) * going)
+        cells, evaluated = algorithm._generation(Key(seeds).fold(generations), runs.state, space)
         cells = order.where(going, cells, runs.state) if some_wait else cells
-        counted = [group._replace(cost=group.cost * going) for group in evaluated]
-        return self._counted(runs._replace(generations=generations, state=cells), counted)
+        runs = self._counted(runs, [group._replace(cost=group.cost * going) for group in evaluated])
+        cells, best, scratch = space.close(cells, Best(runs.tally.best_genes, runs.tally.best_score))
+        return Runs(runs.tally._replace(best_genes=best), generations, cells, runs.log, scratch)
 
     def _counted(self, runs: Runs, evaluated: Sequence[Evaluated]) -> Runs:
         tally = record(runs.tally, evaluated, self.problem, self.budget)
@@ -108,5 +115,8 @@ class Stepwise:
             tally=tally, log=runs.log and log.with_improvements(runs.log, runs.tally, tally, evaluated)
         )
 
-    def decode(self, genes: NDArray[Any]) -> NDArray[np.uint32]:
-        return self.space.decode(genes)
+    def best(self, runs: Runs) -> Array:
+        return self.space.best(runs.tally.best_genes, runs.scratch)
+
+    def decode(self, best: NDArray[Any]) -> NDArray[np.uint32]:
+        return self.space.decode(best)

@@ -8,17 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxopt_ia._arrays import words
 from jaxopt_ia._arrays.keys import Key
 from jaxopt_ia._arrays.loops import fence, indices, reduce_rows
-from jaxopt_ia._arrays.order import lookup, where
+from jaxopt_ia._arrays.order import lookup
 from jaxopt_ia._errors import InputError
 from jaxopt_ia._operators import laws, walk_laws
 from jaxopt_ia._operators.laws import Floats, Law, Levels
 from jaxopt_ia._operators.mutation import FlipBits, Mutation, evaluated_once
 from jaxopt_ia._problems.base import Problem
-from jaxopt_ia._spaces import walks
-from jaxopt_ia._spaces.base import Cells, Mutants, Space, constructive
+from jaxopt_ia._spaces.base import Cells, Editor, Mutants, constructive
 from jaxopt_ia._spec.formulas import rational
 
 
@@ -47,7 +45,7 @@ class Hypermutation(Mutation):
         rounding = 8 * np.finfo(flips.dtype).eps * problem.n  # must not lift a whole number to the next
         return xp.clip(xp.ceil(flips - rounding), 1, problem.n).astype("int32")
 
-    def __call__(self, key: Key, clones: Cells, space: Space) -> Mutants:
+    def __call__(self, key: Key, clones: Cells, space: Editor) -> Mutants:
         limit = self._limit(space.problem, clones.score)
         if self.fcm == "off":
             return evaluated_once(space.flip(key, clones.genes, limit), space)
@@ -98,7 +96,7 @@ class FastHypermutation(Mutation):
         i = np.arange(1, n + 1)
         return np.where((i == 1) | (i == n), 1 / math.e, np.minimum(self.gamma / np.minimum(i, n - i).clip(1), 1))
 
-    def __call__(self, key: Key, clones: Cells, space: Space) -> Mutants:
+    def __call__(self, key: Key, clones: Cells, space: Editor) -> Mutants:
         """It goes straight from one evaluation to the next: an exponential draw says when their hazard is used up."""
         n, (gap_key, flip_key) = space.problem.n, key.split()
         hazard = np.append(0, -laws.log(1 - self._chances(n)).clip(-50).cumsum())  # no draw is as large as 50
@@ -109,7 +107,10 @@ class FastHypermutation(Mutation):
             flips = jnp.maximum(jnp.searchsorted(hazard, fence(spent)).astype("int32"), made + 1)
             flips, evaluates = fence((flips, flips <= n))
             genes = space.flip_more(flip_key.fold(round), clones.genes, last.genes, made, (flips - made) * evaluates)
-            last = where(evaluates, evaluated_once(genes, space)._replace(cost=last.cost + 1), last)
+            genes = fence(genes)
+            last = Mutants(
+                genes, jnp.where(evaluates, space.score(genes, evaluates), last.score), last.cost + evaluates
+            )
             return _Progress(
                 round + 1, jnp.where(evaluates & ~constructive(last.score, clones.score, self.strict), flips, n), last
             )
@@ -141,15 +142,14 @@ class Hypermacromutation(Mutation):
         if problem.n < 2:
             raise InputError(f"Hypermacromutation draws two positions, so it needs n >= 2; here n = {problem.n}.")
 
-    def __call__(self, key: Key, clones: Cells, space: Space) -> Mutants:
+    def __call__(self, key: Key, clones: Cells, space: Editor) -> Mutants:
         n, (one_key, other_key) = space.problem.n, key.split()
         one, other = one_key.below(n, (clones.size,)), other_key.below(n - 1, (clones.size,))
         other += other >= one
         i, j = fence((jnp.minimum(one, other), jnp.maximum(one, other)))
         if self.fcm == "off":
-            block = words.prefix(j + 1, clones.genes) ^ words.prefix(i, clones.genes)
-            return evaluated_once(clones.genes ^ block, space)
-        return walks.walk(space.problem, i, clones, j - i + 1, strict=self.fcm == "gt")
+            return evaluated_once(space.flip_block(clones.genes, i, j - i + 1), space)
+        return space.walk(i, clones, j - i + 1, strict=self.fcm == "gt")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -160,14 +160,12 @@ class ContiguousHypermutation(Mutation):
     brood: int
     unbiased = False
 
-    def __call__(self, key: Key, clones: Cells, space: Space) -> Mutants:
+    def __call__(self, key: Key, clones: Cells, space: Editor) -> Mutants:
         n, (choice_key, bits_key, start_key, length_key) = space.problem.n, key.split(4)
         chosen = choice_key.below(self.brood, (clones.size // self.brood,)).repeat(self.brood, 0)
         genes = space.flip_each(bits_key, clones.genes, (chosen == indices(clones.size, 2) % self.brood) / n)
         start = fence(start_key.below(n, (clones.size,)))
-        end = fence(start + length_key.below(n + 1, (clones.size,)))
-        block = words.prefix(start, genes) ^ words.prefix(jnp.minimum(end, n), genes) ^ words.prefix(end - n, genes)
-        return evaluated_once(genes ^ block, space)
+        return evaluated_once(space.flip_block(genes, start, length_key.below(n + 1, (clones.size,))), space)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -177,7 +175,7 @@ class AffinityMutation(Mutation):
 
     rho: float
 
-    def __call__(self, key: Key, clones: Cells, space: Space) -> Mutants:
+    def __call__(self, key: Key, clones: Cells, space: Editor) -> Mutants:
         worst, best = (reduce_rows(extreme, clones.score) for extreme in (jnp.minimum, jnp.maximum))
         affinity = space.problem._gain(clones.score, worst) / space.problem._gain(best, worst)
         affinity = jnp.nan_to_num(affinity, nan=1)  # 0 / 0, or a finite value above -inf

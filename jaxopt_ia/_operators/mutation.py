@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -21,17 +21,20 @@ from jaxopt_ia._errors import InputError, described, quoted
 from jaxopt_ia._operators import laws
 from jaxopt_ia._operators.laws import Law, Levels
 from jaxopt_ia._problems.base import Problem
-from jaxopt_ia._spaces.base import Cells, Evaluated, Mutants, Space
+from jaxopt_ia._spaces.base import Cells, Editor, Evaluated, Mutants, Space
 
 
 class Mutation:
     unbiased: ClassVar[bool] = True
     """Whether all positions are treated alike, so that the operator works in every space."""
 
+    by_flips: ClassVar[bool] = True
+    """Whether it changes a string through its `Editor` alone."""
+
     def check(self, problem: Problem) -> None:
         """Raise if the operator makes no sense on this problem."""
 
-    def __call__(self, key: Key, clones: Cells, space: Space) -> Mutants:
+    def __call__(self, key: Key, clones: Cells, space: Editor) -> Mutants:
         raise NotImplementedError
 
     def law(self, problem: Problem, levels: Levels, negligible: float) -> Law:
@@ -63,7 +66,7 @@ def mutate(key: Key, mutation: Mutation, clones: Cells, space: Space) -> Evaluat
     return Evaluated(Cells(genes, score, jnp.where(score > clones.score, 0, clones.age)), cost)
 
 
-def evaluated_once(genes: Array, space: Space) -> Mutants:
+def evaluated_once(genes: Any, space: Editor) -> Mutants:
     genes = fence(genes)
     score = space.score(genes)
     return Mutants(genes, score, jnp.ones(score.shape, "int32"))
@@ -76,7 +79,7 @@ class RandomFlips(Mutation):
         """For k = 0 ... n, the logarithm of the probability that k bits flip."""
         raise NotImplementedError
 
-    def __call__(self, key: Key, clones: Cells, space: Space) -> Mutants:
+    def __call__(self, key: Key, clones: Cells, space: Editor) -> Mutants:
         count_key, flip_key = key.split()
         count = draw_from(count_key, np.exp(self.log_count_probabilities(space.problem.n)), (clones.size,))
         return evaluated_once(space.flip(flip_key, clones.genes, count), space)
@@ -107,7 +110,7 @@ class FlipBits(RandomFlips):
     def log_count_probabilities(self, n: int) -> NDArray[np.float64]:
         return np.where(np.arange(n + 1) == self.k, 0, -np.inf)
 
-    def __call__(self, key: Key, clones: Cells, space: Space) -> Mutants:
+    def __call__(self, key: Key, clones: Cells, space: Editor) -> Mutants:
         return evaluated_once(space.flip(key, clones.genes, self.k), space)
 
 
@@ -120,10 +123,10 @@ class FlipOrCopy(RandomFlips):
     def log_count_probabilities(self, n: int) -> NDArray[np.float64]:
         return laws.log(np.pad([self.p, 1 - self.p], (0, n - 1)))
 
-    def __call__(self, key: Key, clones: Cells, space: Space) -> Mutants:
+    def __call__(self, key: Key, clones: Cells, space: Editor) -> Mutants:
         copy_key, flip_key = key.split()
         copy = fence(copy_key.bernoulli(self.p, (clones.size,)))
-        return evaluated_once(jnp.where(copy, clones.genes, space.flip(flip_key, clones.genes, 1)), space)
+        return evaluated_once(space.flip(flip_key, clones.genes, 1, unless=copy), space)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -153,7 +156,7 @@ class HeavyTailedMutation(RandomFlips):
         each = [StandardBitMutation(alpha).log_count_probabilities(n) for alpha in range(1, max(n // 2, 1) + 1)]
         return special.logsumexp(each + self._log_weights(n)[:, None], axis=0)
 
-    def __call__(self, key: Key, clones: Cells, space: Space) -> Mutants:
+    def __call__(self, key: Key, clones: Cells, space: Editor) -> Mutants:
         n, (alpha_key, flip_key) = space.problem.n, key.split()
         alpha = 1 + draw_from(alpha_key, np.exp(self._log_weights(n)), (clones.size,))
         return evaluated_once(space.flip_each(flip_key, clones.genes, alpha / np.float64(n)), space)
@@ -170,7 +173,7 @@ class UsersMutation(Mutation):
     """`function(key, x)` on boolean arrays, evaluated once."""
 
     function: Callable[[Array, Array], Array]
-    unbiased = False
+    unbiased = by_flips = False
 
     def check(self, problem: Problem) -> None:
         point = jax.ShapeDtypeStruct((problem.n,), bool)
@@ -181,7 +184,7 @@ class UsersMutation(Mutation):
         if (getattr(mutant, "shape", None), getattr(mutant, "dtype", None)) != (point.shape, point.dtype):
             raise InputError(f"mutation(key, x) must return a bool[{problem.n}], not {quoted(mutant)}.")
 
-    def __call__(self, key: Key, clones: Cells, space: Space) -> Mutants:
+    def __call__(self, key: Key, clones: Cells, space: Editor) -> Mutants:
         keys = key.to_jax((clones.size,)).ravel()
         points = words.unpack_rows(clones.genes.reshape(len(clones.genes), -1), space.problem.n)
         return evaluated_once(words.pack(jax.vmap(self.function)(keys, points).T).reshape(clones.genes.shape), space)

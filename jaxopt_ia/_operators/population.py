@@ -1,8 +1,10 @@
 """Where cells come from: cloning, the choice of a parent, and birth."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
 from jaxopt_ia._arrays import order
 from jaxopt_ia._arrays.keys import Key
@@ -30,10 +32,10 @@ def join(*groups: Cells) -> Cells:
     return jax.tree.map(lambda *arrays: jnp.concatenate(arrays, axis=-2), *groups)
 
 
-def newborns(genes: Array, space: Space) -> Evaluated:
+def newborns(genes: Any, space: Space, wanted: Any = True) -> Evaluated:
     """Cells of age 0, at one evaluation each."""
     genes = fence(genes)
-    score = fence(space.score(genes))
+    score = fence(space.score(genes, wanted))
     return Evaluated(Cells(genes, score, jnp.zeros(score.shape, int)), jnp.ones(score.shape, "int32"))
 
 
@@ -41,7 +43,7 @@ def fill_up(key: Key, cells: Cells, space: Space) -> Evaluated:
     """Put a uniformly random newborn in every empty place. The cells that were there cost nothing."""
 
     def give_birth(cells: Cells) -> Cells:
-        return order.where(cells.alive, cells, newborns(space.random(key, cells.size), space).cells)
+        return order.where(cells.alive, cells, newborns(space.random(key, cells.size), space, ~cells.alive).cells)
 
     empty = fence((~cells.alive).astype("int32"))
     return Evaluated(lax.cond(jnp.any(empty), give_birth, lambda cells: cells, cells), empty)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -68,11 +69,12 @@ def _replace_worst(key: Key, parents: Cells, child: Cells) -> Cells:
 def _without_duplicates(parents: Cells, offspring: Cells, among_offspring: bool) -> Cells:
     """Remove offspring whose bits equal a living parent's or, if asked, an earlier living offspring's."""
     rivals = fence(join(parents, offspring)) if among_offspring else parents
+    strings, others = (jax.tree.leaves(cells.genes)[0] for cells in (offspring, rivals))  # a memo follows from its bits
     place = parents.size + indices(offspring.size, 2)
 
     def repeats(rival: tuple[Array, Array, Array]) -> Array:
         genes, alive, index = rival
-        return (reduce_rows(jnp.bitwise_or, offspring.genes ^ genes[:, None]) == 0) & alive & (index < place)
+        return (reduce_rows(jnp.bitwise_or, strings ^ genes[:, None]) == 0) & alive & (index < place)
 
-    duplicate = total(repeats, (rivals.genes.swapaxes(0, 1), rivals.alive, indices(rivals.size, 1))) > 0
+    duplicate = total(repeats, (others.swapaxes(0, 1), rivals.alive, indices(rivals.size, 1))) > 0
     return offspring._replace(age=fence(jnp.where(duplicate, DEAD, offspring.age)))

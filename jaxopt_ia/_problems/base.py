@@ -13,12 +13,12 @@ from jax import Array
 from numpy.typing import NDArray
 
 from jaxopt_ia._arrays import words
-from jaxopt_ia._arrays.rows import Flip
 from jaxopt_ia._errors import InputError
 from jaxopt_ia._limits import MAX_N
 from jaxopt_ia._spec.config import REQUIRED, Config, Number, parameter
 from jaxopt_ia._spec.kinds import Range
 from jaxopt_ia._spec.start import read_start
+from jaxopt_ia._updates.base import Updates
 
 SIZE = Range(1, MAX_N, whole=True)
 
@@ -40,27 +40,29 @@ class Problem(Config):
     _counts_leading_ones: ClassVar[bool] = False
     """Declared structure: the score is the number of leading ones."""
 
-    _walks_on_rows: ClassVar[bool] = False
-    """Declared structure: a hypermutation calls `_after_flip`, and not `_score`."""
+    _walks_on_counts: ClassVar[bool] = False
+    """Whether a hypermutation of whole strings goes by their levels."""
+
+    _walks_on_words: ClassVar[bool] = False
+    """Whether `_score` is so cheap that a hypermutation calls it after every flip."""
+
+    _unpickled: ClassVar[tuple[str, ...]] = ("_updates",)
 
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_static(cls)  # so a problem can be an argument under jit and vmap
 
-    def _score(self, strings: Array) -> Array:
-        """The scores [C, R] of packed strings [W, C, R]."""
-        raise NotImplementedError
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the compiled parts, which are worked out again."""
+        return {name: value for name, value in vars(self).items() if name not in self._unpickled}
 
-    def _memo(self, strings: Array) -> Any:
-        """Whatever `_after_flip` needs along a walk that starts at `strings`."""
+    @property
+    def _updates(self) -> Updates | None:
+        """Declared structure: how the score follows single flips."""
         return None
 
-    def _after_flip(self, flip: Flip, score: Array, memo: Any) -> tuple[Array, Any]:
-        """The new scores [P] and the new memo, from the old ones. A score is ignored where no flip was made."""
+    def _score(self, strings: Array, wanted: Any = True) -> Array:
+        """The scores [C, R] of packed strings [W, C, R]. They may be wrong where they are not `wanted`."""
         raise NotImplementedError
-
-    def _settled(self, score: Array, strings: Array) -> Array:
-        """The scores at the end of a walk, freed of any rounding that its updates have gathered."""
-        return score
 
     def _fitness(self, score: Any) -> Any:
         """The fitness that scores stand for, in NumPy or in JAX as they are."""
@@ -163,6 +165,7 @@ def ranking(numerators: Sequence[int | Fraction], denominator: int = 1) -> Ranki
 class Benchmark(Problem):
     """A maximised problem that a spec describes, with scores 0 ... `_top`."""
 
+    _walks_on_words = True
     n: Number = parameter(SIZE, "the number of bits")
 
     def __post_init__(self) -> None:

@@ -6,25 +6,21 @@ import itertools
 import math
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jaxopt_ia._arrays import rows, words
-from jaxopt_ia._arrays.loops import fence, reduce_rows
-from jaxopt_ia._arrays.order import lookup
 from jaxopt_ia._errors import InputError, quoted
 from jaxopt_ia._limits import MAX_N
 from jaxopt_ia._problems.base import SIZE
-from jaxopt_ia._problems.instance import Content, Incidence, Instance, exact_numbers, in_units, sequence
+from jaxopt_ia._problems.instance import Content, Instance, exact_numbers, in_units, sequence
 from jaxopt_ia._readers.cnf import HARD, Formula, read_cnf
+from jaxopt_ia._updates.terms import Terms, clause_terms
 
 
 class Clauses(Instance):
     """Minimises the weight of the falsified clauses. A hard clause weighs 1 + all soft ones together.
 
     Its arrays are the weights, and the clauses in groups [length, clauses] whose lengths are within a factor of two.
-    Literal i is row n + i of the truth values, so 0 pads with a row that is always false.
+    The literal 0 pads the shorter ones.
     """
 
     minimize = True
@@ -51,45 +47,11 @@ class Clauses(Instance):
         return Content(n, unit, -sum(whole), 0, (np.array(whole, np.int64), groups))
 
     @functools.cached_property
-    def _occurrences(self) -> Incidence:
-        """For each variable: a clause, that clause's weight, and the value of the variable that satisfies it."""
+    def _updates(self) -> Terms:
         weights, groups = self._content.arrays
-        firsts = np.cumsum([0, *(group.shape[1] for group in groups)])
-        clause = np.concatenate([first + np.nonzero(group)[1] for first, group in zip(firsts, groups, strict=False)])
-        literal = np.concatenate([group[group != 0] for group in groups])
-        return Incidence.of(
-            self.n, abs(literal) - 1, clause.astype("int32"), weights[clause].astype(self._dtype), literal > 0
-        )
-
-    @property
-    def _workspace(self) -> int:
-        return 6 * self.n + sum(group.size + 8 * group.shape[1] for group in self._content.arrays[1])
-
-    def _true_literals(self, strings: Array) -> Array:
-        """[clauses, P]"""
-        groups = self._content.arrays[1]
-        bits = words.unpack(strings.reshape(len(strings), -1), self.n).astype(
-            "int8" if len(groups[-1]) < 128 else "int32"
-        )
-        truth = fence(jnp.concatenate([1 - bits[::-1], 0 * bits[:1], bits]))
-        return jnp.concatenate([reduce_rows(jnp.add, lookup(truth, self.n + group)) for group in groups])
-
-    def _score(self, strings: Array) -> Array:
-        weights = self._content.arrays[0].astype(self._dtype)[:, None]
-        return -reduce_rows(jnp.add, (fence(self._true_literals(strings)) == 0) * weights).reshape(strings.shape[1:])
-
-    def _memo(self, strings: Array) -> Array:
-        return self._true_literals(strings).T
-
-    def _after_flip(self, flip: rows.Flip, score: Array, memo: Array) -> tuple[Array, Array]:
-        def count(state: tuple[Array, Array], real: Array, clause: Array, weight: Array, wanted: Array) -> Any:
-            score, true = state
-            change = jnp.where(wanted == flip.bit, 1, -1).astype(true.dtype) * real
-            true = fence(rows.add(true, clause, change))
-            turned = rows.get(true, clause) == (change > 0)  # it has its first true literal, or has lost its last
-            return score + reduce_rows(jnp.add, turned * change * weight), true
-
-        return self._occurrences.visit(flip.position, flip.made, count, (score, memo))
+        literals = np.concatenate([group.T[group.T != 0] for group in groups])
+        lengths = np.concatenate([np.count_nonzero(group, axis=0) for group in groups])
+        return clause_terms(self.n, 2 * (abs(literals) - 1) + (literals > 0), lengths, -weights, self._dtype)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

@@ -4,20 +4,16 @@ import dataclasses
 import functools
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jaxopt_ia._arrays import rows, words
-from jaxopt_ia._arrays.loops import fence, reduce_rows
-from jaxopt_ia._arrays.order import lookup
 from jaxopt_ia._errors import InputError, quoted
 from jaxopt_ia._limits import MAX_N
 from jaxopt_ia._problems.base import SIZE
 from jaxopt_ia._problems.clauses import Clauses
-from jaxopt_ia._problems.instance import Content, Incidence, Instance, exact_numbers, in_units, sequence
+from jaxopt_ia._problems.instance import Content, Instance, exact_numbers, in_units, sequence
 from jaxopt_ia._readers.cnf import HARD, Formula
 from jaxopt_ia._readers.graphs import Graph, read_graph
+from jaxopt_ia._updates.terms import Tables, Terms
 
 
 def _graph(edges: Any, weights: Any, vertices: Any) -> Graph:
@@ -56,27 +52,10 @@ class MaxCut(Instance):
         return Content(n, unit, next(bounds), next(bounds), (*np.array(pairs, np.int32).T, np.array(whole, np.int64)))
 
     @functools.cached_property
-    def _neighbours(self) -> Incidence:
+    def _updates(self) -> Terms:
         u, v, weights = self._content.arrays
-        return Incidence.of(self.n, np.append(u, v), np.append(v, u), np.tile(weights, 2).astype(self._dtype))
-
-    @property
-    def _workspace(self) -> int:
-        return 6 * (self.n + len(self._content.arrays[0]))
-
-    def _score(self, strings: Array) -> Array:
-        u, v, weights = self._content.arrays
-        side = fence(words.unpack(strings.reshape(len(strings), -1), self.n).astype("int8"))
-        cut = fence(lookup(side, u) ^ lookup(side, v))
-        return reduce_rows(jnp.add, cut * weights.astype(self._dtype)[:, None]).reshape(strings.shape[1:])
-
-    def _after_flip(self, flip: rows.Flip, score: Array, memo: None) -> tuple[Array, None]:
-        def add(score: Array, real: Array, neighbour: Array, weight: Array) -> Array:
-            return score + reduce_rows(
-                jnp.add, jnp.where(rows.get(flip.points, neighbour) != flip.bit, weight, -weight)
-            )
-
-        return self._neighbours.visit(flip.position, flip.made, add, score), None
+        edges = Tables(self.n, np.stack([u, v], 1), np.outer(weights, [0, 1, 1, 0])[None])
+        return Terms(self.n, [(0, edges)], [0], self._dtype, lambda cut: cut)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

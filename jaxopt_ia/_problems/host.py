@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
@@ -26,7 +27,7 @@ def value_at(function: Callable[[Any], Any], point: NDArray[np.bool_]) -> float:
     return float(number)
 
 
-def values(function: Callable[[Any], Any], points: Array, wanted: Array) -> Array:
+def values(function: Callable[[Any], Any], points: Array, wanted: Any = True) -> Array:
     """float64[P] for the points [P, n] that are `wanted`. An exception becomes NaN, which ends its run."""
 
     def evaluate(points: Any, wanted: Any) -> NDArray[np.uint32]:
@@ -40,5 +41,6 @@ def values(function: Callable[[Any], Any], points: Array, wanted: Array) -> Arra
 
     halves = jax.ShapeDtypeStruct((len(points), 2), np.uint32)
     return lax.bitcast_convert_type(
-        jax.pure_callback(evaluate, halves, points, wanted, vmap_method="sequential"), "float64"
+        jax.pure_callback(evaluate, halves, points, jnp.broadcast_to(wanted, len(points)), vmap_method="sequential"),
+        "float64",
     )

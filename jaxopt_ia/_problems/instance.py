@@ -4,18 +4,14 @@ import dataclasses
 import functools
 import hashlib
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from fractions import Fraction
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from numpy.typing import NDArray
 
-from jaxopt_ia._arrays.loops import fence, indices, repeat
-from jaxopt_ia._arrays.order import lookup
 from jaxopt_ia._errors import InputError, quoted
 from jaxopt_ia._limits import MAX_PENALTY, MAX_TOTAL_WEIGHT
 from jaxopt_ia._problems.base import SIZE, Problem
@@ -23,9 +19,7 @@ from jaxopt_ia._readers.lines import Exact
 from jaxopt_ia._spec.config import Number, parameter
 from jaxopt_ia._spec.formulas import rational
 from jaxopt_ia._spec.kinds import Range, Text
-
-_T = TypeVar("_T")
-_MOST_SLOTS = 8  # entries of a bit that one kernel visits
+from jaxopt_ia._updates.terms import Terms
 
 
 class Content(NamedTuple):
@@ -40,7 +34,6 @@ class Content(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Instance(Problem):
-    _walks_on_rows = True
     file: Any = parameter(Text(), "the instance's file, which may be compressed", default=None, derived="PATH")
     optimum: Number = parameter(Range(-math.inf), "the value to reach", default=None, derived="unknown")
 
@@ -59,6 +52,17 @@ class Instance(Problem):
     @functools.cached_property
     def _content(self) -> Content:
         raise NotImplementedError
+
+    @functools.cached_property
+    def _updates(self) -> Terms:
+        raise NotImplementedError
+
+    def _score(self, strings: Array, wanted: Any = True) -> Array:
+        return self._updates.score(self._updates.memo(strings))
+
+    @property
+    def _workspace(self) -> int:
+        return self._updates.workspace
 
     @functools.cached_property
     def _digest(self) -> str:
@@ -155,36 +159,3 @@ def in_units(what: str, numbers: Iterable[Exact]) -> tuple[list[int], int]:
             "than 2**53. Round them, or divide them by a common factor."
         )
     return whole, unit
-
-
-class Incidence(NamedTuple):
-    """For each bit, a list of entries, stored one list after another. An entry has a value in each of `columns`."""
-
-    starts: NDArray[np.int32]
-    columns: tuple[NDArray[Any], ...]
-
-    @classmethod
-    def of(cls, n: int, bit: NDArray[Any], *columns: NDArray[Any]) -> "Incidence":
-        order = np.argsort(bit, kind="stable")
-        starts = bit[order].searchsorted(np.arange(n + 1)).astype(np.int32)
-        return cls(starts, tuple(np.pad(column[order], (0, 1)) for column in columns))
-
-    def visit(self, position: Array, flipped: Array, step: Callable[..., _T], state: _T) -> _T:
-        """Apply `step(state, real, *entries)` to the entries [K, P] of the flipped bits, K at a time. Past the end of
-        a bit's list, or where it has not `flipped`, `real` is False."""
-        degrees, padding = np.diff(self.starts), int(self.starts[-1])
-        slots = int(np.clip(degrees.max(), 1, _MOST_SLOTS))
-        if degrees.max() <= slots and slots * len(degrees) <= 2 * padding:  # one row of a table holds a bit's list
-            at = np.where(np.arange(slots) < degrees[:, None], self.starts[:-1, None] + np.arange(slots), padding)
-            real, *entries = (
-                fence(lookup(table, position)).T for table in (at != padding, *(c[at] for c in self.columns))
-            )
-            return step(state, real & flipped, *entries)
-        first, end = fence((lookup(self.starts, position), lookup(self.starts, position + 1) * flipped))
-
-        def visit_next(block: Array, state: _T) -> _T:
-            at = first + block * slots + indices(slots, 2)
-            at = fence(jnp.where(at < end, at, padding))
-            return step(state, at != padding, *fence([lookup(column, at) for column in self.columns]))
-
-        return repeat(1 if degrees.max() <= slots else (end - first + slots - 1) // slots, visit_next, state)

@@ -30,7 +30,7 @@ class LeadingOnes(Benchmark):
     def _ranking(self) -> Ranking:
         return ranking(range(self.n + 1))
 
-    def _score(self, strings: Array) -> Array:
+    def _score(self, strings: Array, wanted: Any = True) -> Array:
         return words.leading_ones(strings)
 
 
@@ -75,7 +75,7 @@ class HiddenPath(Benchmark):
         path = [n + epsilon * (k - log) / log for k in range(5, log + 2)]
         return ranking([n, *five, *path, *range(n - 1)])
 
-    def _score(self, strings: Array) -> Array:
+    def _score(self, strings: Array, wanted: Any = True) -> Array:
         n = self.n
         local, *special = self._ranking.scores[: self._log + 3].tolist()
         zeros = n - words.count(strings)
@@ -132,7 +132,7 @@ class HyperTrap(Benchmark):
     def _closest_scores(self) -> NDArray[np.int64]:
         return np.array([self._path - 1, self._path, self._top])
 
-    def _score(self, strings: Array) -> Array:
+    def _score(self, strings: Array, wanted: Any = True) -> Array:
         n, half = self.n, self.n // 2
         ones = words.count(strings).astype("int32" if self._top < 2**31 else int)
         distance = self._distance_to_path(strings, ones)

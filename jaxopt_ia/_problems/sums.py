@@ -8,14 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxopt_ia._arrays import rows, words
-from jaxopt_ia._arrays.loops import fence, reduce_rows
-from jaxopt_ia._arrays.order import lookup
 from jaxopt_ia._errors import InputError
 from jaxopt_ia._problems.instance import Content, Instance, exact_numbers, in_units
 from jaxopt_ia._readers.numbers import Items, read_items, read_numbers
 from jaxopt_ia._spec.config import parameter
 from jaxopt_ia._spec.kinds import Choice
+from jaxopt_ia._updates.terms import Linear, Terms
 
 
 class Sums(Instance):
@@ -25,30 +23,14 @@ class Sums(Instance):
         raise NotImplementedError
 
     @property
-    def _weights(self) -> list[Any]:
-        return [array.astype(self._dtype) for array in self._content.arrays[1:]]
-
-    @property
     def _largest_sum(self) -> int:
         return max(int(np.sum(array)) for array in self._content.arrays)
 
-    @property
-    def _workspace(self) -> int:
-        return 12 * self.n
-
-    def _memo(self, strings: Array) -> list[Array]:
-        bits = fence(words.unpack(strings.reshape(len(strings), -1), self.n).astype("int8"))
-        return [fence(reduce_rows(jnp.add, bits * weights[:, None])) for weights in self._weights]
-
-    def _score(self, strings: Array) -> Array:
-        return self._of_sums(self._content.arrays[0], *self._memo(strings)).reshape(strings.shape[1:])
-
-    def _after_flip(self, flip: rows.Flip, score: Array, memo: list[Array]) -> tuple[Array, list[Array]]:
-        change = jnp.where(flip.bit, 1, -1).astype(self._dtype) * flip.made
-        sums = [
-            total + change * lookup(weights, flip.position) for total, weights in zip(memo, self._weights, strict=True)
-        ]
-        return self._of_sums(self._content.arrays[0], *sums), sums
+    @functools.cached_property
+    def _updates(self) -> Terms:
+        constant, *weights = self._content.arrays
+        head = functools.partial(self._of_sums, constant)
+        return Terms(self.n, [(0, Linear(np.array(weights)))], [0] * len(weights), self._dtype, head)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+from typing import Any
 
 import numpy as np
 from jax import Array
@@ -20,11 +21,13 @@ from jaxopt_ia._spec.kinds import Range
 class Unitation(Benchmark):
     """A function that is given by its `_ranking` of u = 0 ... n."""
 
+    _walks_on_counts = True
+
     @property
     def _level_scores(self) -> NDArray[np.int32]:
         return self._ranking.scores
 
-    def _score(self, strings: Array) -> Array:
+    def _score(self, strings: Array, wanted: Any = True) -> Array:
         return lookup(self._level_scores, words.count(strings))
 
 

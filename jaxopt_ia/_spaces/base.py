@@ -1,13 +1,15 @@
 """Cells, and what operators may ask of their representation."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
+from jaxopt_ia._arrays import words
 from jaxopt_ia._arrays.keys import Key
 from jaxopt_ia._problems.base import Problem
 
@@ -15,7 +17,7 @@ DEAD = -1
 
 
 class Cells(NamedTuple):
-    genes: Array  # [..., C, R], in the form that the space chooses
+    genes: Any  # arrays [..., C, R], in the form that the space chooses
     score: Array  # [C, R]
     age: Array  # [C, R]; DEAD marks a place whose cell has been removed
 
@@ -40,52 +42,103 @@ class Evaluated(NamedTuple):
 
 
 class Mutants(NamedTuple):
-    genes: Array
+    genes: Any
     score: Array
     cost: Array
 
 
-class Space(Protocol):
-    """A representation of the cells of one problem."""
+class Best(NamedTuple):
+    """The best point that each run has evaluated."""
+
+    genes: Any
+    score: Array  # [R]
+
+
+class Editor(Protocol):
+    """What a mutation may do to the genes of one problem."""
 
     @property
     def problem(self) -> Problem: ...
 
+    def score(self, genes: Any, wanted: Any = True) -> Array:
+        """It may be wrong where it is not `wanted`."""
+
+    def flip(self, key: Key, genes: Any, count: ArrayLike, unless: Any = False) -> Any:
+        """Flip `count` distinct bits, chosen uniformly."""
+
+    def flip_each(self, key: Key, genes: Any, rate: Array) -> Any:
+        """Flip each bit with probability `rate` [C, R]."""
+
+    def flip_more(self, key: Key, parent: Any, genes: Any, made: Array, count: Array) -> Any:
+        """`genes` differ from `parent` in `made` bits. Flip `count` of the others, chosen uniformly."""
+
+    def flip_block(self, genes: Any, start: Array, length: Array) -> Any:
+        """Flip `length` bits in a row, wrapping round."""
+
+    def walk(self, course: Key | Array, cells: Cells, limit: ArrayLike, strict: bool) -> Mutants:
+        """Flip distinct bits until a point is constructive or `limit` bits are flipped. `course` is a key for a random
+        order, or the positions [C, R] from which to go bit by bit."""
+
+
+Operator = Callable[[Key, Cells, Editor], Mutants]
+
+
+class Space:
+    """A representation of the cells of one problem. Besides its cells, a run may have some *scratch* arrays."""
+
+    problem: Problem
+    in_place: ClassVar[bool] = False
+    """Whether its work is gathers and scatters, which gain nothing from a CPU's vector units."""
+
+    makes_every_flip: ClassVar[bool] = True
+
     @property
-    def cell_bytes(self) -> int: ...
+    def cell_bytes(self) -> int:
+        raise NotImplementedError
 
     @property
     def workspace(self) -> int:
         """About how many bytes the evaluation of one cell needs."""
+        raise NotImplementedError
 
     def encode(self, bits: NDArray[np.bool_]) -> NDArray[Any]:
-        """On the host: the genes of one string."""
+        """On the host: one string, as `copies` takes it."""
+        return words.packed(bits)
 
-    def decode(self, genes: NDArray[Any]) -> NDArray[np.uint32]:
-        """On the host: packed strings [W, R] that have the fitness of `genes` [..., R]."""
+    def best(self, genes: Any, scratch: Any) -> Array:
+        """The one array that holds the runs' best points, given their best `genes`."""
+        return genes
 
-    def random(self, key: Key, cells: int) -> Array:
+    def decode(self, best: NDArray[Any]) -> NDArray[np.uint32]:
+        """On the host: packed strings [W, R] that have the fitness of those."""
+        return best.reshape(len(best), -1)
+
+    def copies(self, encoded: Array, cells: int, runs: int) -> Any:
+        """The genes of so many cells that are all one string."""
+        return jnp.broadcast_to(encoded[..., None, None], (*encoded.shape, cells, runs))
+
+    def random(self, key: Key, cells: int) -> Any:
         """The genes of uniformly random strings."""
+        raise NotImplementedError
 
-    def score(self, genes: Array) -> Array: ...
+    def score(self, genes: Any, wanted: Any = True) -> Array:
+        raise NotImplementedError
 
-    def apply(self, key: Key, mutation: "Operator", clones: Cells) -> Mutants:
-        """`mutation(key, clones, self)`, or something faster that has the same distribution."""
+    def apply(self, key: Key, mutation: Operator, clones: Cells) -> Mutants:
+        """The clones after `mutation`, or after something faster that has the same distribution."""
+        raise NotImplementedError
 
-    def flip(self, key: Key, genes: Array, count: ArrayLike) -> Array:
-        """Flip `count` distinct bits, chosen uniformly."""
+    def adopt(self, first: Cells) -> tuple[Cells, Any]:
+        """The first population as it is kept between generations, and the scratch."""
+        return first, None
 
-    def flip_each(self, key: Key, genes: Array, rate: Array) -> Array:
-        """Flip each bit with probability `rate` [C, R]."""
+    def open(self, scratch: Any, room: Array) -> Self:
+        """This space for one generation, in which each run may make `room` [R] evaluations: none if it waits."""
+        return self
 
-    def flip_more(self, key: Key, parent: Array, genes: Array, made: Array, count: Array) -> Array:
-        """`genes` differ from `parent` in `made` bits. Flip `count` of the others, chosen uniformly."""
-
-    def walk(self, key: Key, cells: Cells, limit: ArrayLike, strict: bool) -> Mutants:
-        """Flip distinct bits in random order until a point is constructive or `limit` bits are flipped."""
-
-
-Operator = Callable[[Key, Cells, Space], Mutants]
+    def close(self, cells: Cells, best: Best) -> tuple[Cells, Any, Any]:
+        """End the generation. From its survivors and the best so far: the cells, the best genes and the scratch."""
+        return cells, best.genes, None
 
 
 def constructive(score: Any, parent: Any, strict: bool) -> Any:

@@ -1,7 +1,7 @@
 """Cells as their number of ones."""
 
 import dataclasses
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -18,32 +18,33 @@ from jaxopt_ia._arrays.loops import fence
 from jaxopt_ia._arrays.order import lookup
 from jaxopt_ia._problems.base import Problem
 from jaxopt_ia._spaces import urn
-from jaxopt_ia._spaces.base import Cells, Mutants, Operator
+from jaxopt_ia._spaces.base import Cells, Mutants, Operator, Space
 
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
-class Levels:
-    """The space of genes int32[C, R]. It serves functions of the number of ones, under operators that treat all
-    positions alike."""
+class Levels(Space):
+    """The space of genes int32[C, R], and their `Editor`. It serves functions of the number of ones, under operators
+    that treat all positions alike."""
 
     problem: Problem
     tabulated: tuple[Operator, ...] = dataclasses.field(default=(), metadata={"static": True})
     tables: tuple[Table, ...] = ()  # the law of each of those operators
+    makes_every_flip = False
     cell_bytes: ClassVar[int] = 4
     workspace: ClassVar[int] = 4
 
     def encode(self, bits: NDArray[np.bool_]) -> NDArray[np.int32]:
         return np.asarray(bits.sum(), np.int32)
 
-    def decode(self, genes: NDArray[np.int32]) -> NDArray[np.uint32]:
-        return words.sorted_strings(genes, self.problem.n)
+    def decode(self, best: NDArray[np.int32]) -> NDArray[np.uint32]:
+        return words.sorted_strings(best, self.problem.n)
 
     def random(self, key: Key, cells: int) -> Array:
         n = self.problem.n
         return draw_from(key, np.exp(log_choose(n) - n * np.log(2)), (cells,))
 
-    def score(self, genes: Array) -> Array:
+    def score(self, genes: Array, wanted: Any = True) -> Array:
         return lookup(self.problem._level_scores, genes)
 
     def apply(self, key: Key, mutation: Operator, clones: Cells) -> Mutants:
@@ -52,8 +53,8 @@ class Levels:
         ones, cost = fence(self.tables[self.tabulated.index(mutation)].draw(key, clones.genes))
         return Mutants(ones, self.score(ones), cost)
 
-    def flip(self, key: Key, genes: Array, count: ArrayLike) -> Array:
-        return genes + count - 2 * urn.ones_among(key, self.problem.n, genes, count)
+    def flip(self, key: Key, genes: Array, count: ArrayLike, unless: Any = False) -> Array:
+        return jnp.where(unless, genes, genes + count - 2 * urn.ones_among(key, self.problem.n, genes, count))
 
     def flip_each(self, key: Key, genes: Array, rate: Array) -> Array:
         trials, rate = jnp.stack([genes, self.problem.n - genes]).astype(int), jnp.broadcast_to(rate, (2, *genes.shape))
@@ -68,7 +69,10 @@ class Levels:
         chosen = words.random_subset(key, fence(words.prefix(self.problem.n - made, like)), count)
         return genes + count - 2 * words.count(chosen & words.prefix((parent + genes - made) // 2, like))
 
-    def walk(self, key: Key, cells: Cells, limit: ArrayLike, strict: bool) -> Mutants:
-        lost, gained = urn.walk(key, self.problem, cells.genes, limit, strict)
+    def flip_block(self, genes: Array, start: Array, length: Array) -> Array:
+        raise NotImplementedError("a level has no positions")
+
+    def walk(self, course: Any, cells: Cells, limit: ArrayLike, strict: bool) -> Mutants:
+        lost, gained = urn.walk(course, self.problem, cells.genes, limit, strict)
         ones = cells.genes - lost + gained
         return Mutants(ones, self.score(ones), lost + gained)

@@ -1,0 +1,118 @@
+"""Strings under mutation, changed in place one flip at a time. A flip costs what it touches."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxopt_ia._arrays import order
+from jaxopt_ia._arrays.keys import Key
+from jaxopt_ia._arrays.lanes import Lanes, on_lanes
+from jaxopt_ia._arrays.loops import fence, indices
+from jaxopt_ia._problems.base import Problem
+from jaxopt_ia._spaces.base import Cells, Mutants, constructive
+from jaxopt_ia._updates.base import Flip, Updates
+
+
+class Draft(NamedTuple):
+    strings: Array  # uint32[W, C, R]
+    deck: Array  # [n, C, R]: the positions in any order
+    memo: Any
+    dealt: Array  # int32[C, R]: so many of the deck's first positions have been flipped
+
+
+def new_deck(n: int, shape: tuple[int, ...]) -> Array:
+    return jnp.broadcast_to(indices(n, 3).astype("uint16" if n < 2**16 - 1 else "uint32"), (n, *shape))
+
+
+def toggled(lanes: Lanes, strings: Array, position: Array, made: Any) -> Array:
+    position = position.astype("uint32")
+    return lanes.put(strings, position >> 5, lanes.get(strings, position >> 5) ^ jnp.uint32(made) << (position & 31))
+
+
+@dataclasses.dataclass(frozen=True)
+class Drafts:
+    """The `Editor` of genes that are a `Draft`.
+
+    Distinct random positions come from the first steps of Fisher and Yates's shuffle. They are uniform whatever
+    order the deck is in, so one deck serves a whole run, and it lists what has to be undone.
+    """
+
+    problem: Problem
+    updates: Updates
+    room: Array | None  # [R]. A run without room flips nothing, so that its deck stays as it is
+
+    def score(self, genes: Draft, wanted: Any = True) -> Array:
+        return self.updates.score(genes.memo)
+
+    def flip(self, key: Key, genes: Draft, count: ArrayLike, unless: Any = False) -> Draft:
+        return self._flips(genes, key, jnp.where(unless, 0, count))[0]
+
+    def flip_each(self, key: Key, genes: Draft, rate: Array) -> Draft:
+        """The number of flips is that of the geometric gaps which fit into n."""
+        (count_key, flip_key), n = key.split(), self.problem.n
+        scale = fence(jnp.broadcast_to(-1 / jnp.log1p(-rate), genes.dealt.shape))
+
+        def leap(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            step, place, count = state
+            gap = jnp.floor(-jnp.log(count_key.uniform(count.shape[:1], step)) * jnp.abs(scale))
+            place = fence(jnp.minimum(place + gap + 1, n + 1))
+            return step + 1, place, count + (place <= n)
+
+        state = jnp.int32(0), jnp.zeros_like(scale), jnp.zeros_like(genes.dealt)
+        return self.flip(flip_key, genes, lax.while_loop(lambda state: jnp.any(state[1] < n), leap, state)[2])
+
+    def flip_more(self, key: Key, parent: Draft, genes: Draft, made: Array, count: Array) -> Draft:
+        return self.flip(key, genes, count)
+
+    def flip_block(self, genes: Draft, start: Array, length: Array) -> Draft:
+        return self._flips(genes, start, length)[0]
+
+    def walk(self, course: Key | Array, cells: Cells, limit: ArrayLike, strict: bool) -> Mutants:
+        limit = limit if self.room is None else jnp.minimum(limit, self.room)
+        genes, cost = self._flips(cells.genes, course, limit, cells.score, strict)
+        return Mutants(genes, self.score(genes), cost)
+
+    def _flips(
+        self, draft: Draft, course: Key | Array, limit: ArrayLike, parent: Array | None = None, strict: bool = False
+    ) -> tuple[Draft, Array]:
+        """Make `limit` flips, or fewer if a point is constructive against the score `parent`. Also count them."""
+        n, in_a_row = self.problem.n, isinstance(course, Array)
+        limit = fence(jnp.where(self.room is None or self.room > 0, limit, 0).astype("int32"))
+
+        def work(lanes: Lanes, columns: Any, own: Any) -> Any:
+            first, most = lanes.own(course if isinstance(course, Array) else draft.dealt), lanes.own(limit)
+            to_beat = None if parent is None else lanes.own(parent)
+
+            def going(step: Array, state: Any) -> Array:
+                if to_beat is None:
+                    return step < most
+                return (step < most) & ((step == 0) | ~constructive(self.updates.score(state[1][0]), to_beat, strict))
+
+            def flip_next(step: Array, state: Any, made: Any) -> Any:
+                (strings, deck), (memo, count) = state
+                if in_a_row:
+                    position = (first + step) % n
+                else:
+                    deck, position = self._dealt(lanes, course, deck, first, step, made)
+                strings = toggled(lanes, strings, position, made)
+                after = self.updates.after(Flip(lanes, strings, position, made), memo)
+                return (strings, deck), (order.where(made, after, memo), count + made)
+
+            return lanes.loop(going, flip_next, (columns, own))
+
+        (strings, deck), (memo, count) = on_lanes(work, draft[:2], (draft.memo, jnp.zeros_like(draft.dealt)))
+        return Draft(strings, deck, memo, draft.dealt if in_a_row else draft.dealt + count), count
+
+    def _dealt(self, lanes: Lanes, key: Any, deck: Array, first: Array, step: Array, made: Any) -> tuple[Array, Array]:
+        """One step of the shuffle, and its position. Where none is `made`, the deck stays as it is."""
+        n = self.problem.n
+        top = (first + step) * made
+        other = fence((top + lanes.below(key, n - top, step)) * made)
+        drawn, displaced = lanes.get(deck, other), lanes.get(deck, top)
+        # XLA copies an array unless it sees that each read comes before the next write. So the first write waits for
+        # both reads, by adding a 0 that XLA cannot foresee, and the position is read anew.
+        deck = lanes.put(lanes.put(deck, other, displaced + (drawn >= n)), top, drawn)
+        return deck, lanes.get(deck, top).astype("int32")

@@ -1,0 +1,1 @@
+"""Users' functions as jaxprs: getting one, evaluating it steadily, and proving what it reads."""
