@@ -78,14 +78,14 @@ class _Together:
 
 @dataclasses.dataclass(frozen=True)
 class _Alone:
-    cell: Any  # uint32
+    cell: Any
     cells: int
 
     def own(self, values: ArrayLike) -> Any:
         return lookup(jnp.broadcast_to(values, (self.cells, 1))[:, 0], self.cell)
 
     def _start(self, row: Any) -> tuple[Any, ...]:
-        return row.astype("uint32"), self.cell, np.uint32(0)
+        return row.astype("uint32"), jnp.uint32(self.cell), np.uint32(0)
 
     def column(self, array: Array) -> Array:
         return lax.dynamic_slice(array, self._start(np.uint32(0)), (len(array), 1, 1)).ravel()
@@ -99,7 +99,7 @@ class _Alone:
         return lax.dynamic_update_slice(array, value.reshape(1, 1, 1), self._start(row))
 
     def below(self, key: Key, bound: Array, step: Array) -> Array:
-        return scaled(key.words((), step.astype("uint32") * self.cells + self.cell), bound)[0]
+        return scaled(key.words((), step.astype(int) * self.cells + self.cell), bound)[0]
 
     def loop(self, going: Callable[[Array, _T], Array], step: Callable[[Array, _T, Any], _T], state: _T) -> _T:
         carry = jnp.int32(0), state
@@ -116,7 +116,7 @@ def on_lanes(work: Callable[[Lanes, _S, _T], tuple[_S, _T]], columns: _S, values
     def on_cell(cell: Any, state: tuple[_S, _T]) -> tuple[_S, _T]:
         lanes = _Alone(cell, shape[0])
         columns, own = work(lanes, state[0], jax.tree.map(lanes.own, state[1]))
-        return columns, jax.tree.map(lambda old, new: lanes.put(old[None], np.uint32(0), new)[0], state[1], own)
+        return columns, jax.tree.map(lambda old, new: lanes.put(old[None], jnp.uint32(0), new)[0], state[1], own)
 
     if shape[0] == 1:
         return on_cell(np.uint32(0), (columns, values))

@@ -80,7 +80,7 @@ def in_turn(process: Process, runs: Runs, orders: Orders) -> Chunk:
             return can_advance(process, run)[0] & (steps + process.effort(run)[0] < most)
 
         def step(state: tuple[Runs, Array]) -> tuple[Runs, Array]:
-            return process.advance(seed, state[0], np.ones(1, bool)), state[1] + 1
+            return process.advance(seed, state[0], jnp.ones(1, bool)), state[1] + 1
 
         most = orders.steps * occupied
         run, steps = lax.while_loop(goes_on, step, (run, spent - process.effort(run)[0]))

@@ -43,7 +43,7 @@ class _Worker:
             wanted, turns = self._share, 1
             while not job.stop.is_set():
                 fresh = self._refill(min(wanted, turns) if program.in_turn else self._share)
-                busy = np.count_nonzero(self._place != EMPTY)
+                busy = self._busy
                 if not busy:
                     return
                 # Going back to the host pays once finished lanes have wasted as much time as it takes.
@@ -56,7 +56,7 @@ class _Worker:
                 done, seconds = max(int(chunk.steps), 1), time.perf_counter() - begun
                 batch = self._harvest(chunk)
                 # Runs that wait for their turn are lost to the other workers, so take about as many as a chunk ends.
-                ended = busy - np.count_nonzero(self._place != EMPTY)
+                ended = busy - self._busy
                 turns = (
                     min(_NARROWING * busy, 1 + int(busy * _CHUNK_SECONDS / seconds)) if done < steps else max(ended, 1)
                 )
@@ -67,6 +67,10 @@ class _Worker:
                 sparse_seconds += seconds * sparse
                 if sparse_seconds > _NARROW_AFTER_SECONDS and busy > ended:
                     (program, batch), steps, sparse_seconds = self._moved(batch, busy - ended), 1, 0.0
+
+    @property
+    def _busy(self) -> int:
+        return int(np.count_nonzero(self._place != EMPTY))
 
     def _moved(self, batch: Runs | None, runs: int) -> tuple[Program, Runs]:
         """The best program for so many runs, and a batch for it with those that are under way."""

@@ -3,9 +3,12 @@
 It rests on an attribute that is internal to XLA. Where that is rejected or ignored, there is no such program.
 """
 
-from typing import Any
+import functools
+import operator
+from typing import Any, NamedTuple
 
 import jax
+from jax import Array
 
 from jaxopt_ia._arrays.loops import one_kernel
 from jaxopt_ia._engines.chunk import Chunk, Orders, in_turn
@@ -30,14 +33,27 @@ _PRIMITIVES = frozenset(
 )
 
 
-def compiled(options: dict[str, Any], *shapes: Any) -> Any:
-    """`in_turn` for arguments of these shapes, or None."""
+class Kernel(NamedTuple):
+    program: Any
 
-    def chunk(process: Process, runs: Runs, orders: Orders) -> Chunk:
+    def __call__(self, process: Process, runs: Runs, orders: Orders) -> Chunk:
+        return self.program(process, runs, orders)[0]
+
+
+def _using_all(*arguments: Any) -> tuple[Chunk, Array]:
+    """XLA aborts the process if it finds that the kernel has no use for one of its arguments."""
+    firsts = [array.ravel()[0] != 0 for array in jax.tree.leaves(arguments) if array.size]
+    return in_turn(*arguments), functools.reduce(operator.xor, firsts)
+
+
+def compiled(options: dict[str, Any], *shapes: Any) -> Kernel | None:
+    """`in_turn` for arguments of these shapes, if it can be one kernel."""
+
+    def chunk(*arguments: Any) -> tuple[Chunk, Array]:
         from jax.experimental.xla_metadata import set_xla_metadata
 
         with one_kernel(True):
-            result = jax.jit(lambda *arguments: in_turn(*arguments))(process, runs, orders)
+            result = jax.jit(functools.partial(_using_all))(*arguments)
         return set_xla_metadata(result, **{ATTRIBUTE: "true", "inlineable": "false"})
 
     try:
@@ -48,4 +64,4 @@ def compiled(options: dict[str, Any], *shapes: Any) -> Any:
     except (ImportError, jax.errors.JaxRuntimeError):
         return None
     lines = (program.as_text() or "").splitlines()
-    return program if any(" call(" in line and f'{ATTRIBUTE}="true"' in line for line in lines) else None
+    return Kernel(program) if any(" call(" in line and f'{ATTRIBUTE}="true"' in line for line in lines) else None

@@ -129,7 +129,7 @@ class Function(Problem):
         return found if isinstance(found, Structure) else None
 
     @functools.cached_property
-    def _level_scores(self) -> NDArray[Any] | None:
+    def _level_scores(self) -> Any:
         if self._structure and self._structure.of_ones:
             values = self._sampled.by_level(self._structure.of_ones)
         elif self.unitation:
@@ -158,7 +158,7 @@ class Function(Problem):
         update = UsersUpdate(self._score, dtype.kind == "f", update=self.update, n=self.n, oriented=self._oriented)
         if not update.drifts or self.optimum is None:
             return update
-        slack = _DRIFT * float(np.finfo(dtype).eps) * max(self._sampled.magnitude, abs(self.optimum))
+        slack = _DRIFT * float(jnp.finfo(dtype).eps) * max(self._sampled.magnitude, abs(self.optimum))
         return dataclasses.replace(update, doubtful=float(self._target(dtype)) - slack)
 
     @property

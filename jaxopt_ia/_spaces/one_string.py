@@ -74,9 +74,9 @@ class OneString(Flips):
             record = _followed(lanes, scratch, size, flipped, keeps, lanes.own(improved))
             return scratch._replace(record=record._replace(size=scratch.record.size)), record.size
 
-        record = self.scratch.record
-        scratch, size = on_lanes(settle, self.scratch, record and record.size)
-        scratch = scratch._replace(record=record and scratch.record._replace(size=size))
+        scratch, size = on_lanes(settle, self.scratch, self.scratch.record and self.scratch.record.size)
+        if scratch.record:
+            scratch = scratch._replace(record=scratch.record._replace(size=size))
         cells = cells._replace(genes=cells.genes._replace(flips=0 * cells.genes.flips))
         return cells, best.genes._replace(flips=0 * best.genes.flips), scratch
 

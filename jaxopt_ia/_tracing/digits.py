@@ -73,7 +73,9 @@ def _tidied(total: Sums, code: _Code) -> Iterator[tuple[NDArray[np.int32], Whole
     """Bits [T, k] and values [sums, T, 2**k] for each k, down to 0. No term has a bit that makes no difference to it,
     and no two have the same bits."""
     none = np.stack(code.encode(np.zeros((1, 1), total.dtype)))
-    by_width = {k: [] for k in range(forms.MOST_BITS + 1)} | {0: [(np.zeros((1, 0), np.int32), none)]}
+    by_width: dict[int, list[Any]] = {k: [] for k in range(forms.MOST_BITS + 1)} | {
+        0: [(np.zeros((1, 0), np.int32), none)]
+    }
     for _, (bits, table) in total.blocks:
         by_width[bits.shape[1]].append((bits, np.stack(code.encode(table))))
     for k in reversed(range(1, forms.MOST_BITS + 1)):
@@ -119,9 +121,8 @@ def structure(proof: Proof, n: int) -> Structure:
             total, first = sums.at(np.array([element])), len(constants)
             code = _code(total)
             *parts, (_, constant) = _tidied(total, code)
-            largest = max(
-                largest, *sum(abs(values.astype(float)).max(2).sum(1) for _, values in (*parts, (_, constant)))
-            )
+            sizes = [abs(values.astype(float)).max(2).sum(1) for values in (constant, *(part[1] for part in parts))]
+            largest = max(largest, np.sum(sizes, 0).max())
             for bits, values in parts:
                 widths[bits.shape[1]] += len(bits)
                 if bits.shape[1] > 1:

@@ -70,7 +70,7 @@ def _content(program: Any) -> list[Any]:
 
 def why_impure(function: Any, trace: Callable[[], Any]) -> str | None:
     """For a function that has been traced once, so that whatever it keeps for later is there."""
-    begun, contents, states = time.perf_counter(), [], [_generators(function)]
+    begun, contents, states = time.perf_counter(), list[Any](), [_generators(function)]
     while len(contents) < _TRACES[0] or (len(contents) < _TRACES[1] and time.perf_counter() - begun < _SECONDS):
         contents.append(_content(trace()))
         states.append(_generators(function))

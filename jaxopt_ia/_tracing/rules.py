@@ -191,7 +191,11 @@ def _dot(step: Step, left: Form, right: Form, *, n: int) -> Sums:
     finite = all(np.isfinite(block.terms.table).all() for side in (left, right) for block in Sums.of(side).blocks)
 
     def matters(side: Form, elements: Indices) -> NDArray[np.bool_]:
-        return side.table.any(1)[elements] if finite and isinstance(side, Local) else np.ones(elements.shape, bool)
+        return (
+            np.take(side.table.any(1), elements)
+            if finite and isinstance(side, Local)
+            else np.ones(elements.shape, bool)
+        )
 
     batch, row, inner, column = np.nonzero(matters(left, rows)[..., None] & matters(right, columns)[:, None])
     left, right = left.at(rows[batch, row, inner]), right.at(columns[batch, inner, column])
