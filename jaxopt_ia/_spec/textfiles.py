@@ -8,6 +8,7 @@ import filecmp
 import gzip
 import lzma
 import os
+import re
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -64,6 +65,10 @@ def read_text(path: str | os.PathLike[str], most_bytes: int) -> str:
         raise InputError(f"Cannot read {os.fspath(path)!r}: {cause}.") from None
     if len(data) > most_bytes:
         raise InputError(f"{os.fspath(path)!r} is too large: the limit is {most_bytes:,} bytes, after unpacking.")
+    if data.startswith(b"\xd0\xcf\x11\xe0") or (
+        data.startswith(b"PK") and re.search(rb"xl/workbook|opendocument", data)
+    ):
+        raise InputError(f"{os.fspath(path)!r} is a workbook or another office document. Save it as CSV or text.")
     if data.startswith(b"PK\3\4") or data[257:262] == b"ustar":
         raise InputError(f"{os.fspath(path)!r} is a zip or tar archive, which may hold many files. Unpack it first.")
     text = data.decode(_encoding(data), "replace").lstrip("\ufeff").rstrip("\x1a").replace("\xa0", " ")
