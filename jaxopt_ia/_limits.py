@@ -19,5 +19,6 @@ MAX_SETTINGS = 10_000  # algorithms * problems * sizes
 MAX_WORKERS = 1_024
 
 MAX_INSTANCE_BYTES = 2**26  # of text, after unpacking
+MAX_TITLE_ROWS = 100  # above the data of an instance
 MAX_TOTAL_WEIGHT = 2**53  # so that a fitness is exact as a float64 too
 MAX_PENALTY = 2**62  # the range of all scores, those of infeasible points included

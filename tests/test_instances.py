@@ -64,6 +64,7 @@ def knapsack(dice):
 KINDS = {make.__name__: make for make in (maxsat, partition, maxcut, vertexcover, knapsack)}
 
 
+@pytest.mark.filterwarnings("ignore:.*No cut holds a loop")
 @pytest.mark.parametrize("make", KINDS.values(), ids=KINDS)
 def test_values_in_full_and_along_hypermutations(make):
     problem, objective = make(random.Random(0))
@@ -105,7 +106,6 @@ def test_an_optimum_is_any_value_to_reach():
     ("make", "message"),
     [
         (lambda: ia.Partition([2**53, 1]), "cannot be kept exact"),
-        (lambda: ia.Partition([1e9, 1e-9]), "cannot be kept exact"),
         (lambda: ia.MaxSAT([[1]] * 2000, [2**52] + [math.inf] * 1999), r"pass 2\*\*62"),
         (lambda: ia.Partition([3, 4], optimum=3), "the bound is 4"),
         (lambda: ia.Partition([3, -4]), "at least 0"),

@@ -3,16 +3,15 @@
 import dataclasses
 import functools
 import itertools
-import math
 from typing import Any
 
 import numpy as np
 
-from jaxopt_ia._errors import InputError, quoted
-from jaxopt_ia._limits import MAX_N
 from jaxopt_ia._problems.base import SIZE
-from jaxopt_ia._problems.instance import Content, Instance, exact_numbers, in_units, sequence
+from jaxopt_ia._problems.instance import Content, Instance
 from jaxopt_ia._readers.cnf import HARD, Formula, read_cnf
+from jaxopt_ia._readers.exact import in_units
+from jaxopt_ia._readers.objects import formula_of
 from jaxopt_ia._updates.terms import Terms, clause_terms
 
 
@@ -31,12 +30,16 @@ class Clauses(Instance):
     @functools.cached_property
     def _content(self) -> Content:
         n, clauses, weights = self._formula()
-        soft, unit = in_units(self.file or self._name, (weight or 0 for weight in weights))
+        always = [not set(clause).isdisjoint(-literal for literal in clause) for clause in clauses]  # satisfied
+        penalties = sum(weight is HARD and not holds for weight, holds in zip(weights, always, strict=True))
+        soft, unit = in_units(
+            self.file or self._name, (weight or 0 for weight in weights), self._report, hard=penalties
+        )
         hard = unit + sum(soft)
         kept = [
-            (sorted(literals), hard if weight is HARD else whole)
-            for literals, weight, whole in zip(map(set, clauses), weights, soft, strict=True)
-            if not any(-literal in literals for literal in literals)  # it is always satisfied
+            (sorted(set(clause)), hard if weight is HARD else whole)
+            for clause, weight, whole, holds in zip(clauses, weights, soft, always, strict=True)
+            if not holds
         ] or [([], 0)]
         kept.sort(key=lambda clause: len(clause[0]))
         groups = [
@@ -59,7 +62,8 @@ class MaxSAT(Clauses):
     """Minimise the weight of the falsified clauses.
 
     Give `file`, or `clauses`: lists in which i stands for bit i - 1 and -i for its negation. A weight of infinity
-    makes a clause hard. By default all weights are 1, and `variables` is the largest that occurs.
+    makes a clause hard. By default all weights are 1, and `variables` is the largest that occurs. A dict maps
+    clauses to their weights.
     """
 
     _name = "maxsat"
@@ -69,17 +73,6 @@ class MaxSAT(Clauses):
 
     def _formula(self) -> Formula:
         if self.file:
-            return read_cnf(self.file)
-        most = MAX_N if self.variables is None else SIZE.number("variables", self.variables)
-        clauses = [sequence("A clause", clause) for clause in sequence("clauses", self.clauses)]
-        for literal in itertools.chain(*clauses):
-            if not (isinstance(literal, int | np.integer) and 0 < abs(int(literal)) <= most):
-                raise InputError(
-                    f"A literal is a whole number from 1 to {most:,} or its negative, not {quoted(literal)}."
-                )
-        clauses = [list(map(int, clause)) for clause in clauses]
-        given = [1] * len(clauses) if self.weights is None else sequence("weights", self.weights)
-        if len(given) != len(clauses):
-            raise InputError(f"There are {len(clauses):,} clauses but {len(given):,} weights.")
-        weights = [HARD if weight == math.inf else exact_numbers("weights", [weight])[0] for weight in given]
-        return Formula(most if self.variables else max(map(abs, itertools.chain([0], *clauses))), clauses, weights)
+            return read_cnf(self._lines())
+        variables = None if self.variables is None else SIZE.number("variables", self.variables)
+        return formula_of(self.clauses, self.weights, variables)

@@ -6,36 +6,56 @@ from typing import Any
 
 import numpy as np
 
-from jaxopt_ia._errors import InputError, quoted
-from jaxopt_ia._limits import MAX_N
 from jaxopt_ia._problems.base import SIZE
 from jaxopt_ia._problems.clauses import Clauses
-from jaxopt_ia._problems.instance import Content, Instance, exact_numbers, in_units, sequence
+from jaxopt_ia._problems.instance import Content, Instance, file_key
 from jaxopt_ia._readers.cnf import HARD, Formula
-from jaxopt_ia._readers.graphs import Graph, read_graph
+from jaxopt_ia._readers.edges import Graph
+from jaxopt_ia._readers.exact import in_units
+from jaxopt_ia._readers.graphs import Form, read_graph
+from jaxopt_ia._readers.objects import graph_of
+from jaxopt_ia._readers.report import counted
+from jaxopt_ia._spec.kinds import Choice
 from jaxopt_ia._updates.terms import Tables, Terms
 
 
-def _graph(edges: Any, weights: Any, vertices: Any) -> Graph:
-    most = MAX_N if vertices is None else SIZE.number("vertices", vertices)
-    pairs = [sequence("An edge", edge) for edge in sequence("edges", edges)]
-    for pair in pairs:
-        if len(pair) != 2 or not all(isinstance(end, int | np.integer) and 0 <= end < most for end in pair):
-            raise InputError(f"An edge is two whole numbers from 0 to {most - 1:,}, not {quoted(pair)}.")
-    weights = [1] * len(pairs) if weights is None else exact_numbers("weights", weights, signed=True)
-    if len(weights) != len(pairs):
-        raise InputError(f"There are {len(pairs):,} edges but {len(weights):,} weights.")
-    graph = Graph(most if vertices else 1 + int(max(map(max, pairs), default=-1)), {})
-    for (u, v), weight in zip(pairs, weights, strict=True):
-        graph.add(int(u), int(v), weight)
-    return graph
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class OnGraph(Instance):
+    format: Any = file_key(Choice("edgelist", "gset", "metis"), "the file's format, where it could be several")
+    numbering: Any = file_key(Choice("0", "1", "dense"), "the file's first vertex; dense closes the gaps")
+
+    def _graph(self, edges: Any, weights: Any, vertices: Any, *, wants_weights: bool) -> Graph:
+        graph = Graph(wants_weights)
+        if self.file:
+            read_graph(self._lines(), Form(self.format, self.numbering), graph)
+        else:
+            vertices = None if vertices is None else SIZE.number("vertices", vertices)
+            graph_of(edges, weights, vertices, graph, self._report)
+        self._describe(graph)
+        return graph
+
+    def _describe(self, graph: Graph) -> None:
+        loops = [weight for (u, v), weight in graph.edges.items() if u == v]
+        counts = [counted(len(graph.edges) - len(loops), "edge")] + [counted(len(loops), "loop")] * bool(loops)
+        weighted = ["weighted" if graph.wants_weights else "weights ignored"] * graph.weighted
+        self._report.details[:0] = counts + weighted
+        has = f"{self.file or 'The graph'} has {counted(len(loops), 'loop')}"
+        if graph.wants_weights and graph.weighted and any(loops):
+            self._report.doubts.append(
+                f"{has}. No cut holds a loop, so their weights are left out. If they are the linear terms of a QUBO, "
+                "convert it to a cut problem first."
+            )
+        elif not graph.wants_weights and graph.from_matrix and loops:
+            self._report.doubts.append(f"{has} on its diagonal, and every cover must hold their vertices.")
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class MaxCut(Instance):
+class MaxCut(OnGraph):
     """Split the vertices in two; maximise the weight of the edges between them.
 
-    Give `file`, or `edges` as pairs. By default all `weights` are 1, and `vertices` is one more than the largest.
+    Give `file`, or `edges`: pairs, triples with a weight, a dict from pairs to weights, a networkx graph or an
+    adjacency matrix, sparse or dense. By default all `weights` are 1, and `vertices` is one more than the largest.
+    `format`, `numbering`, `decimal` and `thousands` settle what a file leaves open.
     """
 
     _name = "maxcut"
@@ -45,9 +65,10 @@ class MaxCut(Instance):
 
     @functools.cached_property
     def _content(self) -> Content:
-        n, edges = read_graph(self.file) if self.file else _graph(self.edges, self.weights, self.vertices)
+        graph = self._graph(self.edges, self.weights, self.vertices, wants_weights=True)
+        n, edges = graph.n, graph.edges
         pairs = sorted((u, v) for u, v in edges if u != v) or [(0, 0)]  # a loop is never cut
-        whole, unit = in_units(self.file or self._name, (edges[u, v] if u != v else 0 for u, v in pairs))
+        whole, unit = in_units(self.file or self._name, (edges[u, v] if u != v else 0 for u, v in pairs), self._report)
         bounds = (sum(side(weight, 0) for weight in whole) for side in (min, max))
         return Content(n, unit, next(bounds), next(bounds), (*np.array(pairs, np.int32).T, np.array(whole, np.int64)))
 
@@ -59,10 +80,10 @@ class MaxCut(Instance):
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class VertexCover(Clauses):
+class VertexCover(OnGraph, Clauses):
     """Minimise the vertices chosen + (n + 1) * the edges left uncovered.
 
-    Give `file`, or `edges` and maybe `vertices` as for `MaxCut`. Weights of edges in a file are ignored.
+    Give `file`, or `edges` and maybe `vertices` as for `MaxCut`. Weights of edges are ignored.
     """
 
     _name = "vertexcover"
@@ -70,6 +91,7 @@ class VertexCover(Clauses):
     vertices: Any = None
 
     def _formula(self) -> Formula:
-        n, edges = read_graph(self.file) if self.file else _graph(self.edges, None, self.vertices)
+        graph = self._graph(self.edges, None, self.vertices, wants_weights=False)
+        n, edges = graph.n, graph.edges
         clauses = [[-vertex] for vertex in range(1, n + 1)] + [[u + 1, v + 1] for u, v in sorted(edges)]
         return Formula(n, clauses, [*[1] * n, *[HARD] * len(edges)])

@@ -4,21 +4,23 @@ import dataclasses
 import functools
 import hashlib
 import math
-from collections.abc import Iterable
-from fractions import Fraction
+import warnings
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jax import Array
+from numpy.typing import NDArray
 
-from jaxopt_ia._errors import InputError, quoted
-from jaxopt_ia._limits import MAX_PENALTY, MAX_TOTAL_WEIGHT
+from jaxopt_ia._errors import InputError
 from jaxopt_ia._problems.base import SIZE, Problem
-from jaxopt_ia._readers.lines import Exact
+from jaxopt_ia._readers.lines import Lines
+from jaxopt_ia._readers.notation import Marks
+from jaxopt_ia._readers.report import Report
 from jaxopt_ia._spec.config import Number, parameter
 from jaxopt_ia._spec.formulas import rational
-from jaxopt_ia._spec.kinds import Range, Text
+from jaxopt_ia._spec.kinds import Choice, Kind, Range, Text
 from jaxopt_ia._updates.terms import Terms
 
 
@@ -32,22 +34,54 @@ class Content(NamedTuple):
     arrays: tuple[Any, ...]
 
 
+def _is_rounded(published: float, value: float) -> bool:
+    """Whether `published` could be `value` with fewer digits. Long numbers are also cut off, or end in zeros."""
+    short = Decimal(repr(published)).normalize()
+    is_long, exponent = len(short.as_tuple().digits) > 3, int(short.as_tuple().exponent)
+    last_place = Decimal(10) ** (exponent if exponent < 0 or (is_long and exponent > 1) else 0)  # one 0 is chance
+    gap = abs(short - Decimal(repr(value)))
+    return 0 < gap < last_place and (is_long or 2 * gap <= last_place)
+
+
+def file_key(kind: Kind, meaning: str) -> Any:
+    """A key that settles what a file leaves open."""
+    return parameter(kind, meaning, default=None, derived="guess")
+
+
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Instance(Problem):
     file: Any = parameter(Text(), "the instance's file, which may be compressed", default=None, derived="PATH")
     optimum: Number = parameter(Range(-math.inf), "the value to reach", default=None, derived="unknown")
+    decimal: Any = file_key(Choice("point", "comma"), "the file's decimal mark")
+    thousands: Any = file_key(Choice("comma", "point", "space"), "the file's mark between thousands")
 
     def __post_init__(self) -> None:
         self._read(None)
+        self._check_source()
+        object.__setattr__(self, "n", SIZE.number(f"The n of {self.file or self._name}", self._content.n))
+        self._read(self.n)
+        if self._goal > self._content.highest:
+            raise InputError(f"No point of {self} can reach optimum={self.optimum}: the bound is {self._bound:.15g}.")
+        for doubt in self._report.doubts:
+            warnings.warn(doubt, stacklevel=3)
+
+    def _check_source(self) -> None:
         given = [field.name for field in dataclasses.fields(self) if not field.metadata]
         if (self.file is None) == all(getattr(self, name) is None for name in given):
             raise InputError(f"{self._name} needs either file=PATH or, in Python, {given[0]}=...")
-        object.__setattr__(self, "n", SIZE.number(f"The n of {self.file or self._name}", self._content.n))
-        self._read(self.n)
-        if self._content.highest - self._content.lowest > MAX_PENALTY:
-            raise InputError(f"With its penalties, the values of {self} pass 2**62, so they would not be exact.")
-        if self._goal > self._content.highest:
-            raise InputError(f"No point of {self} can reach optimum={self.optimum}: the bound is {self._bound:.15g}.")
+        for key in self._parameters().keys() - {"file", "optimum", "header", "capacity"}:
+            if self.file is None and getattr(self, key) is not None:
+                raise InputError(f"{key} says how to read a file, so it needs file=PATH.")
+        if self.decimal and self.decimal == self.thousands:
+            raise InputError(f"decimal and thousands cannot both be {self.decimal}.")
+
+    @functools.cached_property
+    def _report(self) -> Report:
+        """Filled in while `_content` is made."""
+        return Report()
+
+    def _lines(self) -> Lines:
+        return Lines(self.file, Marks(self.decimal, self.thousands), self._report)
 
     @functools.cached_property
     def _content(self) -> Content:
@@ -96,7 +130,25 @@ class Instance(Problem):
     def _goal(self) -> int:
         if self.optimum is None:
             return self._content.highest
-        return max(math.ceil(self._sign * rational(self.optimum) * self._content.unit), self._content.lowest)
+        goal = math.ceil(self._sign * rational(self.optimum) * self._content.unit)
+        if self._report.places is not None:  # the optimum of the numbers as given counts, even if summed in floats
+            goal -= self._report.slack + (abs(goal) >> 48)
+        return max(goal, self._content.lowest)
+
+    def _notes(self, best_fitness: NDArray[np.float64], success: NDArray[np.bool_]) -> dict[str, str]:
+        notes, report = {}, self._report
+        if self.file:
+            notes["read"] = ", ".join([f"{report.format}: n = {self.n:,}", *report.details])
+        if report.places is not None:
+            notes["rounded"] = f"to {report.places} decimal places, so that every sum is exact"
+        if self.optimum is not None and not success.any():
+            best = float(self._sign * np.max(self._sign * best_fitness))
+            if _is_rounded(self.optimum, best):
+                notes["hint"] = (
+                    f"optimum={self.optimum} looks like the best value found, {best!r}, rounded. If so, no run can "
+                    f"reach it: give optimum={best!r}."
+                )
+        return super()._notes(best_fitness, success) | notes
 
     @property
     def _bound(self) -> float:
@@ -128,34 +180,3 @@ class Instance(Problem):
         largest = max(-self._content.lowest, self._content.highest, self._largest_sum)
         if jax.dtypes.canonicalize_dtype(float) == np.float32 and largest > 2**22:
             raise self._needs_64_bits()
-
-
-def exact_numbers(name: str, values: Any, *, signed: bool = False) -> list[Exact]:
-    """A float stands for the decimal that it prints as."""
-    numbers: list[Exact] = []
-    for value in sequence(name, values):
-        finite = isinstance(value, int | Fraction) or (isinstance(value, float | np.number) and np.isfinite(value))
-        if not finite or np.iscomplexobj(value) or (value < 0 and not signed):
-            raise InputError(f"{name} must hold finite numbers{' of at least 0' * (not signed)}, not {quoted(value)}.")
-        numbers.append(int(value) if value == int(value) else Fraction(str(value)))
-    return numbers
-
-
-def sequence(name: str, values: Any) -> list[Any]:
-    values = np.asarray(values) if isinstance(values, Array) else values
-    if isinstance(values, str | bytes) or not np.iterable(values):
-        raise InputError(f"{name} must be a list or an array, not {quoted(values)}.")
-    return list(values)
-
-
-def in_units(what: str, numbers: Iterable[Exact]) -> tuple[list[int], int]:
-    """Whole numbers, and how many of them make 1."""
-    numbers = list(numbers)
-    unit = math.lcm(*{number.denominator for number in numbers})
-    whole = [int(number * unit) for number in numbers]
-    if max(sum(map(abs, whole)), unit) > MAX_TOTAL_WEIGHT:
-        raise InputError(
-            f"The weights of {what} cannot be kept exact: counted in their last decimal place, they add up to more "
-            "than 2**53. Round them, or divide them by a common factor."
-        )
-    return whole, unit

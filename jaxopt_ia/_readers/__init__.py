@@ -1,1 +1,1 @@
-"""Instance files, as people download and save them. Numbers come out as int or Fraction, never as float."""
+"""Instances as people have them, in files and in Python. Numbers come out as int or Fraction, never as float."""

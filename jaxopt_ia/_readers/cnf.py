@@ -2,11 +2,14 @@
 
 import itertools
 import math
-import os
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from jaxopt_ia._limits import MAX_N
-from jaxopt_ia._readers.lines import Exact, Lines
+from jaxopt_ia._readers.lines import Lines
+from jaxopt_ia._readers.notation import Exact
+from jaxopt_ia._readers.report import counted
+from jaxopt_ia._readers.titles import doubt_title, skip_titles
 
 HARD = None
 
@@ -31,15 +34,12 @@ def _header(lines: Lines, tokens: list[str]) -> _Header:
     return _Header(lines.size(tokens[2], "variables"), lines.count(tokens[3], "clauses"), tokens[1] == "wcnf", top)
 
 
-def read_cnf(path: str | os.PathLike[str]) -> Formula:
-    lines = Lines(path, last="%")  # SATLIB's files end with the lines "%" and "0"
-    first, first_line = lines.first(), lines.line
-    has_header = first[0] == "p"
-    n, count, weighted, top = _header(lines, first) if has_header else _Header(MAX_N, None, True, math.inf)
+def _clauses(lines: Lines, header: _Header, rows: Iterable[list[str]]) -> Formula:
+    n, count, weighted, top = header
     clauses: list[list[int]] = []
     weights: list[Exact | None] = []
     clause: list[int] = []
-    for token in itertools.chain([] if has_header else first, itertools.chain.from_iterable(lines)):
+    for token in itertools.chain.from_iterable(rows):
         if len(weights) == len(clauses):  # a clause begins
             if token == "0" and len(clauses) == count:
                 continue
@@ -53,9 +53,31 @@ def read_cnf(path: str | os.PathLike[str]) -> Formula:
             clauses.append(clause)
             clause = []
     if len(weights) > len(clauses):
-        raise lines.error("The last clause does not end with 0. Is the file cut short?")
-    if count not in (None, len(clauses)):
-        raise lines.miscount(count or 0, len(clauses), "clauses", first_line)
-    if not has_header and HARD not in weights and ".wcnf" not in os.path.basename(path).lower():
+        if not clause or len(weights) != count:
+            raise lines.error("The last clause does not end with 0. Is the file cut short?")
+        clauses.append(clause)
+        lines.report.details.append("the last clause without its 0")
+    return Formula(n, clauses, weights)
+
+
+def read_cnf(lines: Lines) -> Formula:
+    # SATLIB's files end with the lines "%" and "0".
+    ends = (line for line, text in enumerate(lines.texts, 1) if "%" in text and text.strip(' \t,;|"') == "%")
+    lines.end = next(ends, lines.end)
+    skip_titles(lines, "ph")
+    first, first_line = lines.first(), lines.line
+    has_header = first[0] == "p"
+    header = _header(lines, first) if has_header else _Header(MAX_N, None, True, math.inf)
+    if has_header:
+        lines.start = first_line + 1
+    else:
+        doubt_title(lines)
+    line_ends_clause = not any("0" in tokens for tokens in lines) and sum(1 for _ in lines) == header.clauses
+    n, clauses, weights = _clauses(lines, header, ([*tokens, "0"] for tokens in lines) if line_ends_clause else lines)
+    if header.clauses not in (None, len(clauses)):
+        raise lines.miscount(header.clauses or 0, len(clauses), "clauses", first_line)
+    if not has_header and HARD not in weights and not lines.is_named(".wcnf"):
         raise lines.error("There is no line 'p cnf VARIABLES CLAUSES'. If this is WCNF, name it .wcnf.", first_line)
+    lines.report.format = "WCNF" if header.weighted else "DIMACS CNF"
+    lines.report.details[:0] = [counted(len(clauses), "clause"), *[f"{weights.count(HARD):,} hard"] * header.weighted]
     return Formula(n if has_header else max(map(abs, itertools.chain([0], *clauses))), clauses, weights)

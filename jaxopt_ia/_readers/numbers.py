@@ -1,55 +1,103 @@
-"""The numbers of a partition instance, and the items of a knapsack."""
+"""The numbers of a partition instance: a plain list, or a column of a table."""
 
-import os
 from typing import NamedTuple
 
-from jaxopt_ia._readers.lines import Exact, Lines
+from jaxopt_ia._errors import InputError
+from jaxopt_ia._limits import MAX_N
+from jaxopt_ia._readers import columns, other_readings, titles
+from jaxopt_ia._readers.lines import Lines, Row
+from jaxopt_ia._readers.notation import Exact, is_number, possible_marks
+from jaxopt_ia._readers.tables import counts_up
 
 
-def read_numbers(path: str | os.PathLike[str], header: bool | None) -> list[Exact]:
-    """`header` says whether the first number counts the others. None leaves that to the layout."""
-    lines = Lines(path)
-    first, first_line = lines.first(), lines.line
-    numbers, one_column = [lines.non_negative(token, "a number") for token in first], True
-    for tokens in lines:
-        numbers += [lines.non_negative(token, "a number") for token in tokens]
-        one_column &= len(tokens) == 1
-    counts_the_rest = numbers[0] == len(numbers) - 1 > 0
-    if header is None:
-        header = len(first) == 1 and (counts_the_rest or (not one_column and isinstance(numbers[0], int)))
-    if header and not counts_the_rest:
-        hint = " If that line holds no count, add header=false."
-        raise lines.miscount(int(numbers[0]), len(numbers) - 1, "numbers", first_line, hint)
+class Layout(NamedTuple):
+    """The keys of `partition`. None leaves one to the file."""
+
+    header: bool | None = None
+    skip: int | None = None
+    column: str | None = None
+
+
+def read_numbers(lines: Lines, layout: Layout) -> list[Exact]:
+    lines.first()
+    header, skip, column = layout
+    if column != "all" and (table := columns.table_of_numbers(lines)):
+        return _after_header(lines, columns.of_table(lines, table, column), Layout(bool(header), skip), [])
+    titles.skip_titles(lines)
+    titles.doubt_title(lines)
+    rows, guess = _rows(lines), column is None and lines.marks == (None, None)
+    if guess and lines.commas_separate and _commas_are_marks(lines, rows):
+        lines.commas_separate = False
+        rows = _rows(lines)
+    counted = header is not False and len(rows[0].cells) == 1 < len(rows[-1].cells)
+    if guess and counted and _is_numbered_list(rows):
+        column = "2"
+    if column and column != "all":
+        rows = rows[:counted] + columns.by_place(lines, rows[counted:], column)
+        return _after_header(lines, rows, Layout(counted or bool(header), skip), [])
+    lines.report.format = "a list of numbers"
+    return _after_header(lines, rows, layout, other_readings.of_numbers(lines, rows) if guess else [])
+
+
+def _rows(lines: Lines) -> list[Row]:
+    rows = titles.without_total(lines, titles.at_most_n(lines, lines.rows()))
+    if (
+        len(rows) == 1 < len(rows[0].cells)
+        and rows[0].cells[0].rstrip(":").isalpha()
+        and not is_number(rows[0].cells[0])
+    ):
+        del rows[0].cells[0]  # the title of a row
+    if sum(len(row.cells) for row in rows) > 4 * MAX_N:
+        raise lines.error(f"There are too many numbers: n is at most {MAX_N:,}.")
+    return rows
+
+
+def _is_numbered_list(rows: list[Row]) -> bool:
+    """Whether a count announces as many rows, each of which holds its place and a number."""
+    count, *rest = (row.cells for row in rows)
+    return count == [str(len(rest))] and {*map(len, rest)} == {2} and counts_up(cells[0] for cells in rest)
+
+
+def _commas_are_marks(lines: Lines, rows: list[Row]) -> bool:
+    """Whether a count, or the title of a single column, says that the commas are within numbers."""
+    chunks = other_readings.chunks_of(lines, rows)
+    if len(chunks) < 2 or not any("," in chunk for chunk in chunks) or not all(map(possible_marks, chunks)):
+        return False
+    counted = rows[0].cells == [str(len(chunks) - 1)] and len(chunks) < sum(len(row.cells) for row in rows)
+    has_ids = counts_up(row.cells[0] for row in rows[counted:])
+    return not has_ids and (counted or (len(chunks) == len(rows) and columns.is_titled(lines)))
+
+
+def _after_header(lines: Lines, rows: list[Row], layout: Layout, other_ways: list[str]) -> list[Exact]:
+    numbers = [lines.non_negative(cell, "a number") for cells in lines.each(rows) for cell in cells][layout.skip :]
+    if not numbers:
+        raise InputError(f"{lines.path} has no numbers left after skip={layout.skip}.")
+    header = _guess_header(lines, rows, numbers) if layout[:2] == (None, None) else bool(layout.header)
+    if header and not numbers[0] == len(numbers) - 1 > 0:
+        hint = " ".join([" If that line holds no count, add header=false.", *other_ways])
+        raise lines.miscount(int(numbers[0]), len(numbers) - 1, "numbers", rows[0].line, hint)
+    if header:
+        lines.report.details.append("after their count")
+    elif other_ways:
+        ways = " ".join(other_ways)
+        lines.doubt(f"All {len(numbers):,} numbers are taken as items. {ways} To keep this reading, add column=all.")
     return numbers[header:]
 
 
-class Items(NamedTuple):
-    profits: list[Exact]
-    weights: list[Exact]
-    capacity: Exact
-
-
-def read_items(path: str | os.PathLike[str]) -> Items:
-    lines = Lines(path)
-    header, header_line = lines.first(), lines.line
-    n = lines.size(header[0], "items")
-    header += next(iter(lines), []) if len(header) == 1 else []
-    if len(header) != 2:
-        raise lines.error("Expected the number of items and the capacity, and nothing else.")
-    items, solution = Items([], [], lines.non_negative(header[1], "a capacity")), 0
-    for tokens in lines:
-        is_bits = set(tokens) <= {"0", "1"}
-        if len(items.profits) >= n and is_bits:
-            solution += len(tokens)
-        elif len(tokens) == 2 and not solution:
-            items.profits.append(lines.non_negative(tokens[0], "a profit"))
-            items.weights.append(lines.non_negative(tokens[1], "a weight"))
-        elif is_bits and len(tokens) > 2:
-            break
-        else:
-            raise lines.error("Expected an item: its profit and its weight.")
-    if len(items.profits) != n:
-        raise lines.miscount(n, len(items.profits), "items", header_line)
-    if solution not in (0, n):
-        raise lines.error(f"After the {n:,} items only a row of {n:,} bits may follow, but there are {solution:,}.")
-    return items
+def _guess_header(lines: Lines, rows: list[Row], numbers: list[Exact]) -> bool:
+    widths = [len(row.cells) for row in rows]
+    one_column, counts_the_rest = max(widths) == 1, numbers[0] == len(numbers) - 1 > 0
+    titled = one_column and columns.is_titled(lines)
+    header = widths[0] == 1 and not titled and (counts_the_rest or (not one_column and isinstance(numbers[0], int)))
+    two_set_apart = widths[:2] == [1, 1] or widths[0] == 2
+    if counts_the_rest:
+        if not header:
+            lines.doubt("The first number is taken as an item, but counts the others. Add header=true or header=false.")
+    elif two_set_apart and not titled and len(numbers) > 3 and len(numbers) - 2 in numbers[:2]:
+        cause = "The first two numbers may be a header, since one of them counts the rest."
+        if header:
+            raise lines.error(f"{cause} If so, add skip=2; if not, header=false.", rows[0].line)
+        lines.doubt(f"{cause} They are taken as items. Add skip=2 to leave them out, or header=false to keep them.")
+    elif one_column and rows[0].cells == ["0"] and not titled:
+        lines.doubt("The first 0 is taken as an item. If it is pandas' title, add skip=1; if not, header=false.")
+    return header

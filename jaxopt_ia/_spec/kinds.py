@@ -129,3 +129,23 @@ class Text:
         if not isinstance(text, str) or not text or not text.replace("\xa0", " ").isprintable() or '"' in text:
             raise InputError(f"{name} must be text without double quotes or control characters, not {quoted(value)}.")
         return text
+
+
+class Label(Text):
+    """A name or a place, as text."""
+
+    def describe(self) -> str:
+        return "a name or a whole number"
+
+    def read(self, name: str, value: Any, n: int | None = None) -> str:
+        return super().read(name, str(value) if isinstance(_plain(value), int) else value)
+
+
+class Amount:
+    """A number of at least 0. One from Python stays as it is, since a fraction must stay exact."""
+
+    def describe(self) -> str:
+        return Range(0).describe()
+
+    def read(self, name: str, value: Any, n: int | None = None) -> Any:
+        return Range(0).number(name, value) if isinstance(value, str) else value
