@@ -206,6 +206,7 @@ def test_an_ambiguous_file_warns_of_the_key_that_settles_it(name, text, kept, ke
         ("maxcut", "source,target,km\n0,1,5\n1,2,7\n", PATH, "Left out: the column 'km'"),
         ("maxcut", "0 1 {'km': 5}\n1 2 {'km': 7}\n", PATH, "none is called weight"),
         ("maxcut", "# Nodes: 3 Edges: 3\n0 1\n1 2\n", PATH, "announces 3 edges, but the file has 2"),
+        ("maxcut", "4 1\n1 2\n2 3\n", ia.MaxCut([(3, 0), (0, 1), (1, 2)]), "line 1: .*does not fit it as a header"),
         ("maxcut", "ann bob\nbob Ann\n", PATH, "'ann' and 'Ann' are taken as two"),
         ("vertexcover", f"{MTX} real general\n2 2 1\n1 1 5\n", ia.VertexCover([(0, 0)], 2), "1 loop on its diagonal"),
         ("partition", "about 10\n30\n50\n20\n", JOBS, "line 1: This line holds a number, but is left out"),

@@ -130,9 +130,9 @@ def _is_header(lines: Lines, rows: list[Row], counted: bool) -> bool:
         return False
     if count > max(ends) + 1:
         return True  # a faulty one
-    if count >= len(rows) - 1:
+    if count >= len(rows) - 1 or n > max(ends):
         cause = "This is taken as an edge, since the file does not fit it as a header."
-        lines.doubt(f"{cause} If it is not cut short, add {_AS_EDGES}.", lines.line)
+        lines.doubt(f"{cause} If the file is whole, add {_AS_EDGES}.", lines.line)
     return False
 
 
