@@ -5,11 +5,14 @@ import os
 import signal
 import subprocess
 import sys
+import zlib
 
+import pyarrow
 import pytest
 
 import jaxopt_ia as ia
 from jaxopt_ia._algorithms import ALGORITHMS
+from jaxopt_ia._cli import cache
 from jaxopt_ia._problems import PROBLEMS
 
 ENDLESS = ["run", "opt-ia:mu=4,tau=inf", "jump:n=200,k=60", "--budget", "1e18"]
@@ -53,6 +56,8 @@ def test_list(command):
         (["run", "optia", "onemax:n=9"], "Did you mean 'opt-ia'"),
         (["run", "ea", "[bold]x"], "'[bold]x'"),
         (["run", "ea"], "PROBLEM"),
+        (["study", "study.toml"], "Missing option"),
+        (["report", ".", "--out"], "requires an argument"),
         (["run", "ea", "my.py"], "python:file=my.py"),
         (["exact", "ea", "hiddenpath:n=16"], "It covers"),
         ([*ENDLESS, "--out", "missing/runs.csv"], "folder does not exist"),
@@ -80,11 +85,27 @@ def test_the_cache_can_be_moved_and_turned_off(command, tmp_path):
         arguments = "run", "rls", "onemax:n=9", "--seed", seed
         done = command(*arguments, JAXOPT_IA_CACHE=cache, JAX_LOG_COMPILES="1", HOME=str(tmp_path), XDG_CACHE_HOME="")
         assert done.returncode == 0
+        assert "Error reading" not in done.stderr
         return "cache hit" in done.stderr
 
     assert not hits(0, "off")
     assert not list(tmp_path.iterdir())
     assert [hits(1, "kept"), hits(2, "kept")] == [False, True]
+    for entry in (tmp_path / "kept").glob("*-cache"):
+        entry.write_bytes(entry.read_bytes()[:-100])
+    assert [hits(3, "kept"), hits(4, "kept")] == [False, True]
+
+
+@pytest.mark.parametrize("pack", [zlib.compress, lambda data: pyarrow.compress(data, "zstd", asbytes=True)])
+def test_only_damaged_entries_leave_the_cache(pack, tmp_path):
+    whole = pack(str(list(range(10**5))).encode())
+    cache.remove_damaged(tmp_path)
+    entries = {"whole": whole, "empty": b"", "head": whole[:5], "cut": whole[:-1], "zeros": bytes(len(whole))}
+    for name, content in entries.items():
+        (tmp_path / f"{name}-cache").write_bytes(content)
+    (tmp_path / "other").write_text("not an entry")
+    cache.remove_damaged(tmp_path)
+    assert sorted(path.name for path in tmp_path.glob("[!.]*")) == ["other", "whole-cache"]
 
 
 @posix

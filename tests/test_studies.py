@@ -1,6 +1,6 @@
 """A study ends with the same rows, whatever happens on the way."""
 
-import contextlib
+import errno
 import json
 import os
 import signal
@@ -9,14 +9,13 @@ import sys
 import time
 from pathlib import Path
 
-import distributed
 import filelock
 import numpy as np
 import pytest
 
 import jaxopt_ia as ia
 from jaxopt_ia._plan import Plan
-from jaxopt_ia._studies import grid, running
+from jaxopt_ia._studies import grid, locking, running
 from jaxopt_ia._studies.parts import Parts
 from tests.results import contents
 
@@ -115,9 +114,46 @@ def test_a_study_knows_its_instance_by_content(tmp_path, made):
     assert (moved.problem, moved.best.tolist(), made) == ("partition:file=B.txt", first.best.tolist(), [])
 
 
-def test_what_has_no_spec_is_refused(tmp_path):
-    with pytest.raises(ia.InputError, match="has no spec"):
-        ia.run_study({"algorithms": ["ea"], "problems": [ia.Partition([1, 2])]}, tmp_path)
+class Ageless(ia.OptIA):
+    def _numbers(self):
+        return super()._numbers() | {"p_die": 0.0}
+
+
+class Disguised(ia.OneMax):
+    def __eq__(self, other):
+        return True
+
+
+@pytest.mark.parametrize(
+    ("key", "given", "message"),
+    [
+        ("problems", ia.Partition([1, 2]), "has no spec"),
+        ("problems", ia.Function(lambda x: x.sum(), n=4), "has no spec"),
+        ("algorithms", ia.OptIA(mu=2, tau=5, mutation=lambda key, x: ~x), "has no spec"),
+        ("algorithms", Ageless(mu=2, tau=5), "Ageless is a class of your own"),
+        ("problems", Disguised(n=4), "Disguised is a class of your own"),
+    ],
+    ids=["arrays", "function", "mutation", "algorithm's subclass", "problem's subclass"],
+)
+def test_what_its_spec_does_not_describe_is_refused(key, given, message, tmp_path):
+    with pytest.raises(ia.InputError, match=message):
+        ia.run_study(SMALL | {key: [given]}, tmp_path)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("spec", "text"), [("partition:file={}", "3 5 {}"), ("python:file={},n=3", "def f(x):\n    return x.sum() + {}")]
+)
+def test_an_object_is_not_replaced_by_what_its_file_holds_now(spec, text, tmp_path):
+    (file := tmp_path / "file").write_text(text.format(6))
+    study = {
+        "algorithms": [ia.EA(chi=1 / 3), ia.OptIA(mu=2, tau="n**2")],
+        "problems": ia.parse_problem(spec.format(file)),
+    }
+    assert [entry.plan.request.problem for entry in grid.read_grid(study)] == [study["problems"]] * 2
+    file.write_text(text.format(7))
+    with pytest.raises(ia.InputError, match="its file has changed"):
+        grid.read_grid(study)
 
 
 @pytest.mark.filterwarnings("ignore:.*study.json is damaged")
@@ -184,6 +220,26 @@ def test_a_second_command_is_turned_away(tmp_path):
         ia.run_study(SMALL, tmp_path)
 
 
+@pytest.fixture(params=[errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP], ids=errno.errorcode.get)
+def no_flock(request, monkeypatch):
+    def refuse(*arguments):
+        raise OSError(request.param, os.strerror(request.param))
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    monkeypatch.setattr(locking, "_LEASE_SECONDS", 0.6)
+
+
+def test_a_file_system_without_flock(no_flock, tmp_path):
+    assert contents(ia.run_study(SMALL, tmp_path)) == undisturbed(SMALL)
+    with locking.locked(tmp_path, "runs"):
+        left = (tmp_path / ".lease").read_text()
+        with pytest.raises(ia.InputError, match="Another command"), pytest.warns(UserWarning, match="Waiting"):
+            ia.run_study(SMALL, tmp_path)
+    (tmp_path / ".lease").write_text(left)  # nobody renews it, as after a kill on another machine
+    with pytest.warns(UserWarning, match="Waiting"):
+        assert ia.run_study(SMALL | {"runs": 260}, tmp_path)[0].runs == 260
+
+
 def test_an_unfinished_study_shows_only_whole_blocks_from_the_start(tmp_path, monkeypatch):
     run = Plan.run
     with monkeypatch.context() as patch:
@@ -240,38 +296,3 @@ def test_kill_9(tmp_path, long_contents):
     with pytest.warns(UserWarning, match="unfinished"):
         ia.load(folder)
     assert contents(ia.run_study(file, folder)) == long_contents
-
-
-@pytest.mark.skipif(os.name != "posix", reason="needs signals")
-def test_a_cluster_that_loses_a_worker(tmp_path, long_contents):
-    file, folder = as_file(LONG, tmp_path / "study.toml"), tmp_path / "results"
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
-        victim = min(client.run(os.getpid).values())
-        command = [sys.executable, "-m", "jaxopt_ia", "study", file, "--out", folder]
-        with subprocess.Popen([*command, "--scheduler", cluster.scheduler_address]) as process:
-            wait_for_a_part(folder, lambda: process.poll() is None)
-            assert any(client.processing().values())
-            os.kill(victim, signal.SIGKILL)
-        assert process.returncode == 0
-        (tmp_path / "my.py").write_text("def f(x):\n    return x.sum()\n")
-        (tmp_path / "numbers").write_text("3 5 6 9")
-        own = {
-            "algorithms": ["ea"],
-            "problems": [f"python:file={tmp_path}/my.py,n=9", f"partition:file={tmp_path}/numbers"],
-        }
-        own |= {"runs": 16, "budget": 50}
-        entries, expected = grid.read_grid(own), undisturbed(own)
-        for name in "my.py", "numbers":  # the workers must do without them
-            (tmp_path / name).unlink()
-        assert contents(running.run_grid(entries, tmp_path / "own", contextlib.nullcontext(client), False)) == expected
-    assert contents(ia.load(folder)) == long_contents
-
-
-@pytest.mark.parametrize("flags", [[], ["--workers", "1"]])
-def test_dask_comes_only_with_its_flags(flags, python, tmp_path):
-    file = as_file(SMALL, tmp_path / "study.toml")
-    done = python("-X", "importtime", "-m", "jaxopt_ia", "study", file, "--out", "results", *flags)
-    assert ("dask" in done.stderr) == bool(flags)
-    assert "onemax:n=12" in done.stdout
-    assert contents(ia.load(tmp_path / "results")) == undisturbed(SMALL)

@@ -60,9 +60,9 @@ def run(
     json: _Json = False,
 ) -> None:
     """Simulate an algorithm on a problem and print the distribution of its runtime."""
-    from jaxopt_ia._cli import output, settings
+    from jaxopt_ia._cli import cache, output
 
-    settings.configure_jax()
+    cache.configure_jax()
     writers: list[tuple[Any, str]] = []
     if out is not None:
         from jaxopt_ia._results import files
@@ -101,11 +101,11 @@ def study(
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use a running Dask cluster.")] = None,
 ) -> None:
     """Run a grid of simulations into a folder. The same command resumes or extends it."""
-    from jaxopt_ia._cli import settings
+    from jaxopt_ia._cli import cache
     from jaxopt_ia._studies.grid import read_grid
     from jaxopt_ia._studies.running import chosen_cluster, run_grid
 
-    settings.configure_jax()
+    cache.configure_jax()
     print(run_grid(read_grid(file), out, chosen_cluster(workers, scheduler), progress=True))
     _tell(f"\nFor plots and comparisons: jaxopt-ia report {shlex.quote(out)} --out report.html")
 

@@ -59,13 +59,14 @@ class PythonFile(Function):
                 raise unknown(f"function in {self.file}:", name, (key for key in names if callable(names[key])))
             vars(self)[field] = name and names[name]
 
-    # A worker gets the source, so it needs neither the file nor a function that can be pickled.
+    # A worker gets the keys and the source, so it needs neither the file nor a function that can be pickled.
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"function": None, "update": None}
+        return {name: vars(self)[name] for name in (*self._parameters(), "_source", "_path")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self._load()
+        super().__post_init__()
 
     @functools.cached_property
     def _digest(self) -> str:

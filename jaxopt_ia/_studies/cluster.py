@@ -1,32 +1,40 @@
-"""A study's runs on Dask workers. Finished runs come back through the scheduler, so no disk is shared."""
+"""A study's runs on Dask workers. Orders and runs go through the scheduler as plain data, so no disk is shared and
+the scheduler needs only Dask.
+
+All tasks are alike: each asks for its runs when it begins. So one that Dask repeats gets only runs that are missing.
+"""
 
 import contextlib
-import itertools
+import dataclasses
+import functools
+import json
 import logging
+import pickle
+import threading
 import time
+import uuid
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jaxopt_ia._errors import InputError, quoted
-from jaxopt_ia._plan import Plan
-from jaxopt_ia._studies import parts
+from jaxopt_ia._results.text import counted
+from jaxopt_ia._studies.ledger import Ledger, Share
 from jaxopt_ia._studies.parts import Parts
-from jaxopt_ia._studies.running import SAVE_SECONDS, Work
-from jaxopt_ia._version import STREAMS
 
 try:
     import distributed
 except ImportError:
     raise InputError('A cluster needs Dask. Install the extra that brings it: pip install ".[cluster]".') from None
 
-_TASK_RUNS = (128, 2**16)  # fewer would not fill a batch; more would make large messages
-_TASKS_PER_THREAD = 8
-_POLL_SECONDS = 0.1
+from jaxopt_ia._studies.worker import RELEASE
+
+_POLL_SECONDS = 0.05
+_SILENT_SECONDS = 30.0
+_SPARE_TASKS = 64  # an adaptive cluster grows by the tasks that wait
 
 
 @contextlib.contextmanager
@@ -50,59 +58,146 @@ def joined(address: str) -> Iterator[Any]:
         yield client
 
 
-def _task(plan: Plan, numbers: NDArray[np.int64], key: str, streams: int, queue: Any) -> None:
-    """On a worker. One thread of Dask's is one CPU core."""
-    if streams != STREAMS:
-        raise InputError("A worker has a release of jaxopt-ia with other random streams. Install one release on all.")
-    worker = distributed.get_worker()
-    state = worker.state.tasks[worker.get_current_task()]
+def _task() -> Callable[[str, str], None]:
+    """A nested function is pickled by value, so the scheduler does not import this package to load it."""
 
-    def stop_if_unwanted(done: float) -> None:
-        if state.state == "cancelled":
-            raise CancelledError
+    def serve(inbox: str, release: str) -> None:
+        from jaxopt_ia._studies import worker
 
-    def send(numbers: NDArray[np.int64], result: Any) -> None:
-        queue.put([key, len(numbers), parts.encode(numbers, result)])
+        worker.serve(inbox, release)
 
-    plan.run(numbers, deliver=send, report=stop_if_unwanted, every=SAVE_SECONDS, cores=1)
+    return serve
 
 
-def _tasks(work: list[Work], threads: int) -> Iterator[tuple[Plan, NDArray[np.int64], str, int]]:
-    size = np.clip(sum(len(each.numbers) for each in work) // (_TASKS_PER_THREAD * threads), *_TASK_RUNS)
-    for (setting, plan, _), numbers in work:
-        for share in np.array_split(numbers, -(-len(numbers) // size)):
-            yield plan, share, setting.key, setting.streams
+class _Dispatcher:
+    """Keeps the cluster in tasks, and answers them."""
+
+    def __init__(self, client: Any, ledger: Ledger, store: Parts) -> None:
+        self._client, self._ledger, self._store = client, ledger, store
+        self._inbox = distributed.Queue(client=client)
+        self._futures: dict[str, Any] = {}
+        self._attempts: dict[str, tuple[str, Share]] = {}  # the latest of each task
+        self._pickled = functools.lru_cache(maxsize=2)(lambda pool: pickle.dumps(pool.entry.plan.request.problem))
+        self._deaths = 0
+        self.heard = time.monotonic()
+
+    @property
+    def progress(self) -> float:
+        shares = (share for _, share in self._attempts.values())
+        return self._ledger.received + sum(max(s.progress - (s.size - len(s.owed)), 0) for s in shares)
+
+    def step(self) -> None:
+        ledger = self._ledger
+        ledger.threads = sum(self._client.nthreads().values())
+        wanted = len(self._attempts) + ledger.shares_waiting(max(2 * ledger.threads, _SPARE_TASKS))
+        for _ in range(wanted - len(self._futures)):
+            key = f"jaxopt-ia-{uuid.uuid4().hex}"
+            self._futures[key] = self._client.submit(_task(), self._inbox.name, RELEASE, key=key)
+        time.sleep(_POLL_SECONDS)
+        ended = [key for key, future in self._futures.items() if future.done()]  # the inbox has all that they sent
+        for message in self._inbox.get(batch=True):
+            self._hear(*message)
+            self.heard = time.monotonic()
+        for task in ended:
+            self._check(task, self._futures.pop(task))
+            self._end_attempt(task)
+
+    def _hear(self, kind: str, task: str, attempt: str, *details: Any) -> None:
+        if kind == "ask":
+            self._end_attempt(task)
+            self._answer(task, attempt, *details)
+        elif task in self._attempts and self._attempts[task][0] == attempt:  # or its runs have gone to another
+            share = self._attempts[task][1]
+            if kind == "progress":
+                (share.progress,) = details
+            else:
+                self._store.add(share.pool.entry.setting.key, details[1])
+                self._ledger.receive(share, np.frombuffer(details[0], "<i8"))
+
+    def _answer(self, task: str, attempt: str, whole_life: bool) -> None:
+        order = {}
+        if task in self._futures and (share := self._ledger.hand_out(whole_life)):
+            self._attempts[task] = attempt, share
+            order = {
+                "setting": json.dumps(dataclasses.asdict(share.pool.entry.setting) | {"source": ""}),
+                "problem": self._pickled(share.pool),
+                "numbers": share.owed.astype("<i8").tobytes(),
+                "every": self._ledger.save_seconds,
+            }
+        with contextlib.closing(distributed.Queue(attempt, client=self._client)) as answers:
+            answers.put(order)
+
+    def _end_attempt(self, task: str) -> None:
+        if task in self._attempts:
+            _, share = self._attempts.pop(task)
+            self._ledger.close(share)
+            if len(share.owed):
+                self._note_death()
+
+    def _note_death(self) -> None:
+        self._deaths += 1
+        if self._deaths.bit_count() == 1:  # ever more seldom
+            lost = counted(self._deaths, "task")
+            warnings.warn(f"Workers have died on {lost} so far. Their unfinished runs are made again.", stacklevel=1)
+
+    def _check(self, task: str, future: Any) -> None:
+        if future.cancelled():
+            raise CancelledError("its tasks were cancelled")
+        error = future.exception() if future.status == "error" else None
+        if isinstance(error, distributed.KilledWorker):
+            if task not in self._attempts:
+                self._note_death()
+        elif isinstance(error, ImportError):
+            raise InputError(f"A worker cannot use jaxopt-ia: {error}. Install the client's release on every worker.")
+        elif error is not None:
+            setting = self._attempts[task][1].pool.entry.setting if task in self._attempts else None
+            subject = f" {setting.algorithm} on {setting.problem}" if setting else " its task"
+            raise InputError(f"A worker cannot run{subject}. The finished runs are stored.\n{error}")
+
+    def close(self) -> None:
+        with contextlib.suppress(OSError, CancelledError, RuntimeError):
+            self._client.cancel(list(self._futures.values()))
+            self._inbox.close()
 
 
-def run_on(client: Any, work: list[Work], store: Parts, report: Callable[[float], None]) -> None:
-    """Dask repeats the tasks of a worker that dies. A run that arrives twice is the same both times."""
+@contextlib.contextmanager
+def _watched(dispatcher: _Dispatcher, ledger: Ledger) -> Iterator[None]:
+    """Warns of a long silence. It has a thread of its own, because a scheduler that hangs blocks the study's."""
+    stop = threading.Event()
+
+    def watch() -> None:
+        heard, patience = dispatcher.heard, _SILENT_SECONDS
+        while not stop.wait(_SILENT_SECONDS / 10):
+            if dispatcher.heard != heard:
+                heard, patience = dispatcher.heard, _SILENT_SECONDS
+            elif time.monotonic() - heard > patience:
+                cause = "They may be busy with other work, or stuck" if ledger.threads else "The cluster has none"
+                since = time.strftime("%H:%M:%S", time.localtime(time.time() - time.monotonic() + heard))
+                message = f"No word from a worker for {patience:g} s, since {since}. {cause}. The study waits."
+                warnings.warn(message, stacklevel=1)
+                patience *= 2
+
+    thread = threading.Thread(target=watch, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+
+
+def run_on(client: Any, ledger: Ledger, store: Parts, report: Callable[[float], None]) -> None:
     if not isinstance(client, distributed.Client):
         raise InputError(f"client must be a distributed.Client, not {quoted(client)}.")
-    threads = sum(client.nthreads().values())
-    if not threads:
-        warnings.warn("The cluster has no workers yet. The study waits for some.", stacklevel=1)
-    queue, tasks, done = distributed.Queue(client=client), _tasks(work, threads or 64), 0
-    pending: list[Any] = []
     try:
-        while True:
-            wanted = max(4 * sum(client.nthreads().values()), 64) - len(pending)  # a queue lets a cluster grow
-            pending += [
-                client.submit(_task, *task, queue, pure=False) for task in itertools.islice(tasks, max(wanted, 0))
-            ]
-            if not pending:
-                return
-            time.sleep(_POLL_SECONDS)
-            ended = [future for future in pending if future.done()]  # before the queue, which has all that they sent
-            for key, count, content in queue.get(batch=True):
-                store.add(key, content)
-                done += count
-            report(done)
-            for future in ended:
-                future.result()
-                pending.remove(future)
-    except (OSError, CancelledError, distributed.KilledWorker) as error:
-        raise InputError(f"The cluster failed ({error}). What it finished is stored; run the study again.") from None
-    finally:
-        with contextlib.suppress(OSError, CancelledError, RuntimeError):
-            client.cancel(pending)
-            queue.close()
+        if not client.nthreads():
+            warnings.warn("The cluster has no workers yet. The study waits for some.", stacklevel=1)
+        with contextlib.closing(_Dispatcher(client, ledger, store)) as dispatcher, _watched(dispatcher, ledger):
+            while not ledger.finished:
+                dispatcher.step()
+                report(dispatcher.progress)
+    except Exception as error:
+        if client.status == "running" and not isinstance(error, OSError | CancelledError):
+            raise
+        cause = error if client.status == "running" else "the connection to its scheduler is closed"
+        raise InputError(f"The cluster failed: {cause}. What it finished is stored; run the study again.") from None

@@ -8,12 +8,12 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from jaxopt_ia._algorithms import parse_algorithm
+from jaxopt_ia._algorithms import ALGORITHMS, parse_algorithm
 from jaxopt_ia._algorithms.base import Algorithm
 from jaxopt_ia._errors import InputError, quoted, unknown
 from jaxopt_ia._limits import MAX_SETTINGS, MAX_STUDY_FILE_BYTES
 from jaxopt_ia._plan import DEFAULT_BUDGET, DEFAULT_RUNS, Plan
-from jaxopt_ia._problems import PROBLEMS
+from jaxopt_ia._problems import PROBLEMS, parse_problem
 from jaxopt_ia._problems.base import SIZE, Problem
 from jaxopt_ia._spec.config import setting, split
 from jaxopt_ia._spec.kinds import Text, canonical
@@ -92,16 +92,27 @@ def _problems(spec: Any, sizes: list[int]) -> Iterator[tuple[str, Problem]]:
 
 
 def _spec(given: Any, kind: type) -> str:
-    """A study must be able to say in text what it ran."""
-    if isinstance(given, kind) and (re.match(r"[\w-]+\(", str(given)) or "=<" in str(given)):
-        raise InputError(
-            f"{given} has no spec, so a study cannot name it. For a function, use python:file=...,name=..."
-        )
-    if not isinstance(given, str | kind):
+    """A study stores and sends what it runs as text, so an object must come back from its spec as it was."""
+    if isinstance(given, str):
+        return given
+    if not isinstance(given, kind):
         raise InputError(
             f"Expected {'a problem' if kind is Problem else 'an algorithm'} as a spec, not {quoted(given)}."
         )
-    return str(given)
+    spec, name = str(given), type(given).__name__
+    advice = "Use simulate for it" + ", or python:file=...,name=... for a function" * (kind is Problem)
+    if re.match(r"[\w-]+\(", spec) or "=<" in spec:
+        raise InputError(f"{spec} has no spec, so a study cannot name it. {advice}.")
+    if type(given) not in (*ALGORITHMS.values(), *PROBLEMS.values()):
+        raise InputError(f"{name} is a class of your own, which the spec {quoted(spec)} does not describe. {advice}.")
+    again = (parse_problem if kind is Problem else parse_algorithm)(spec)
+    if again != given:
+        cause = "its file has changed or lies elsewhere" if getattr(given, "file", None) else "it has been altered"
+        raise InputError(
+            f"This {name} is not what its spec {quoted(spec)} describes now: {cause}. "
+            "Give the study the spec, or use simulate for the object."
+        )
+    return spec
 
 
 def _entries(given: Mapping[str, Any]) -> list[Entry]:

@@ -2,11 +2,10 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import filelock
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,15 +17,12 @@ from jaxopt_ia._spec.kinds import Range
 from jaxopt_ia._studies import parts
 from jaxopt_ia._studies.admission import admit
 from jaxopt_ia._studies.grid import Entry, read_grid
+from jaxopt_ia._studies.ledger import Ledger, Work
+from jaxopt_ia._studies.locking import locked
 from jaxopt_ia._studies.parts import Parts
 from jaxopt_ia._studies.study import Study, load
 
 SAVE_SECONDS = 15.0
-
-
-class Work(NamedTuple):
-    entry: Entry
-    numbers: NDArray[np.int64]  # of the runs that are missing
 
 
 def run_study(
@@ -66,7 +62,8 @@ def run_grid(
 ) -> Study:
     """`cluster` gives a client or None. It is entered only if there is work."""
     folder = Path(out).expanduser()
-    with _locked(folder):
+    with locked(folder, parts.FOLDER):
+        atomic.remove_drafts(folder / parts.FOLDER)
         store = Parts(folder, mend=True)
         entries = admit(folder, store, entries)
         work = [Work(entry, np.flatnonzero(~store.stored(entry.setting))) for entry in entries]
@@ -77,7 +74,7 @@ def run_grid(
                 else:
                     from jaxopt_ia._studies.cluster import run_on  # Dask is optional
 
-                    run_on(client, work, store, report)
+                    run_on(client, Ledger(work, SAVE_SECONDS), store, report)
     return load(folder)
 
 
@@ -94,21 +91,3 @@ def _run_here(work: list[Work], store: Parts, report: Callable[[float], None]) -
     for entry, numbers in work:
         run(entry, numbers, before)
         before += len(numbers)
-
-
-@contextlib.contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """The system drops the lock when its process ends, however it ends."""
-    lock = filelock.FileLock(folder / ".lock", blocking=False)
-    try:
-        (folder / parts.FOLDER).mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except filelock.Timeout:
-        raise InputError(f"Another command is at work in {folder}. Wait for it, or stop it.") from None
-    except OSError as error:
-        raise InputError(f"Cannot write a study to {str(folder)!r}: {error.strerror}.") from None
-    try:
-        atomic.remove_drafts(folder / parts.FOLDER)
-        yield
-    finally:
-        lock.release()

@@ -1,0 +1,90 @@
+"""What a Dask worker does for a study: ask the client for some runs, make them, and send them back.
+
+Both talk through queues on the scheduler, in lists and dicts of numbers, text and bytes. A worker's message is
+[kind, the task's key, the attempt's name, details...], because Dask begins a task again when its worker dies.
+"""
+
+import contextlib
+import functools
+import itertools
+import json
+import pickle
+import time
+import uuid
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from typing import Any
+
+import distributed
+import numpy as np
+import psutil
+from distributed.core import Status
+
+from jaxopt_ia._errors import InputError, described
+from jaxopt_ia._version import STREAMS, __version__
+
+RELEASE = f"{__version__} with random streams {STREAMS}"
+_ANSWER_SECONDS = 60
+_BEAT_SECONDS = 1.0
+_NEW_SECONDS = 10.0
+_TASKS = itertools.count()
+
+
+def serve(inbox: str, release: str) -> None:
+    """One task. It raises only built-in errors, so that nothing on their way needs this package."""
+    if release != RELEASE:
+        raise ImportError(f"it has release {RELEASE}, and the client has {release}")
+    worker, attempt = distributed.get_worker(), f"jaxopt-ia-{uuid.uuid4().hex}"
+    task = worker.get_current_task()
+    state = worker.state.tasks[task]
+    new = next(_TASKS) == 0 and time.time() - psutil.Process().create_time() < _NEW_SECONDS
+
+    def check_wanted() -> None:
+        if state.state == "cancelled" or worker.status in (Status.closing, Status.closed):
+            raise CancelledError
+
+    try:
+        with (
+            contextlib.closing(distributed.Queue(inbox)) as outbox,
+            contextlib.closing(distributed.Queue(attempt)) as answers,
+        ):
+            outbox.put(["ask", task, attempt, new])
+            if order := answers.get(timeout=_ANSWER_SECONDS):
+                _make(order, lambda kind, *details: outbox.put([kind, task, attempt, *details]), check_wanted)
+    except Exception as error:
+        # To the client, a worker that is closing or cut off is one that died: its runs are handed out again.
+        with contextlib.suppress(CancelledError):
+            check_wanted()
+            if not isinstance(error, OSError | CancelledError):
+                raise RuntimeError(f"{worker.address}: {described(error)}") from None
+
+
+@functools.lru_cache(maxsize=2)
+def _plan(setting: str, problem: bytes) -> Any:
+    from jaxopt_ia._studies.grid import plan_of  # JAX is slow to import, so the client hears from the worker first
+    from jaxopt_ia._studies.manifest import Setting
+
+    return plan_of(Setting(**json.loads(setting)), pickle.loads(problem))
+
+
+def _make(order: dict[str, Any], send: Callable[..., None], check_wanted: Callable[[], None]) -> None:
+    beaten = time.monotonic()
+
+    def report(done: float) -> None:
+        nonlocal beaten
+        check_wanted()
+        if time.monotonic() - beaten > _BEAT_SECONDS:
+            send("progress", float(done))
+            beaten = time.monotonic()
+
+    def deliver(numbers: Any, result: Any) -> None:
+        from jaxopt_ia._studies.parts import encode
+
+        send("runs", numbers.astype("<i8").tobytes(), encode(numbers, result))
+
+    try:
+        plan = _plan(order["setting"], order["problem"])
+    except OSError as error:  # not one of the connection's
+        raise InputError(described(error)) from None
+    numbers = np.frombuffer(order["numbers"], "<i8").astype(np.int64)
+    plan.run(numbers, deliver=deliver, report=report, every=order["every"], cores=1)  # a thread of Dask's is a core
