@@ -3,7 +3,10 @@
 import base64
 import html.parser
 import math
+import os
+import re
 import tomllib
+from pathlib import Path
 from xml.etree import ElementTree
 
 import iohinspector
@@ -120,6 +123,45 @@ def test_iohinspector_finds_every_run_and_the_same_ert(name, request, tmp_path):
         study.export(tmp_path / "ioh", format="ioh")
 
 
+def test_an_empty_folder_is_filled_and_not_replaced(study, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rename, moves = Path.rename, []
+
+    def fail_at_the_second(path, target):
+        moves.append(path)
+        if len(moves) == 2:
+            raise OSError(5, "Input/output error")
+        return rename(path, target)
+
+    monkeypatch.setattr(Path, "rename", fail_at_the_second)
+    with pytest.raises(ia.InputError, match="Input/output error"):
+        study.export(".", format="ioh")
+    assert os.listdir() == []
+    study.export(".", format="ioh")
+    assert sorted(os.listdir()) == ["1_ea", "2_rls"]  # a replaced working folder would stay empty
+
+
+@pytest.mark.parametrize("format", ["csv", "ioh"])
+def test_a_thinner_export_is_that_of_a_smaller_study(format, study, tmp_path):
+    def written(study, name, **options):
+        (folder := tmp_path / name).mkdir()
+        study.export(folder / "out", format=format, **options)
+        return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+    assert written(study, "thin", runs="7") == written(ia.run_study(STUDY | {"runs": 7}, tmp_path / "study"), "small")
+    assert written(study, "more", runs=61) == written(study, "all")
+    with pytest.raises(ia.InputError, match="runs must be a whole number >= 1"):
+        study.export(tmp_path / "none", format=format, runs=0)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_an_export_too_heavy_for_iohanalyzer_names_one_that_is_not(tmp_path):
+    study = ia.run_study({"algorithms": "ia", "problems": "onemax:n=100", "trace": True}, tmp_path / "study")
+    with pytest.warns(UserWarning, match="GB of memory") as caught:
+        study.export(tmp_path / "heavy", format="ioh")
+    study.export(tmp_path / "thin", format="ioh", runs=re.search(r"--runs (\d+)", str(caught[0].message))[1])
+
+
 def test_ioh_needs_a_trace(tmp_path):
     study = ia.run_study({"algorithms": "rls", "problems": "onemax:n=3", "runs": 1}, tmp_path)
     with pytest.raises(ia.InputError, match="trace = true"):
@@ -135,6 +177,7 @@ def test_without_an_optimum_everything_speaks_of_the_best_value(tmp_path):
     study.report(tmp_path / "page.html")
     texts = Page(tmp_path / "page.html").texts
     assert {"Best value", "P(A is better)"} <= set(texts)
+    assert any("far better or worse than those seen. Up to 5.6% could." in text for text in texts)
     for text in " ".join(texts), str(study), str(study[0].summary()), repr(study[0]):
         assert "Success" not in text
         assert "succeeded" not in text

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import jaxopt_ia as ia
 from jaxopt_ia._results.comparison import holm
@@ -22,6 +23,27 @@ def test_runtimes_that_floats_would_tie_are_told_apart():
     (found,) = ia.compare([result_of([2**62] * 9, 2**62 + 9), result_of([2**62 + 1] * 9, 2**62 + 9)])
     assert found.probability == 1
     assert 0.6 < found.probability_interval[0] < 0.75
+
+
+@pytest.mark.parametrize("sizes", [(1, 1), (1, 50), (3, 2), (8, 8), (200, 8), (5, 300), (9, 40)])
+@pytest.mark.parametrize("shift", [0, 0.3, -0.6, 2])
+def test_p_values_are_scipys(sizes, shift):
+    random = np.random.default_rng(0)
+    one, other = (
+        (10**12 * (random.random(size) + 1 + by)).astype(int) for size, by in zip(sizes, (0, shift), strict=True)
+    )
+    (found,) = ia.compare([result_of(one, 10**13), result_of(other, 10**13)])
+    assert found.p_value == pytest.approx(stats.mannwhitneyu(one, other).pvalue, rel=1e-12)
+
+
+def test_few_runs_against_very_many_get_an_exact_p_value():
+    """At these sizes, SciPy's exact test would take hours."""
+    many = result_of(2 * np.arange(1, 2**18 + 1), 10**7)
+    (fastest,) = ia.compare([result_of(2**20 + np.arange(8), 10**7), many])
+    assert fastest.p_value == pytest.approx(2 / math.comb(2**18 + 8, 8), rel=1e-12)
+    shares = np.array([0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.9])
+    (found,) = ia.compare([result_of(2 * (shares * 2**18).astype(int) + 1, 10**7), many])
+    assert found.p_value == pytest.approx(2 * stats.irwinhall.cdf(shares.sum(), 8), rel=1e-3)  # the limit
 
 
 def test_nothing_follows_from_censored_runs_alone():

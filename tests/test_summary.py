@@ -57,6 +57,27 @@ def test_intervals_cover_as_often_as_they_claim(budget):
     assert_covers([low <= ninth <= (high or math.inf) for low, high in intervals], tight=budget > ninth)
 
 
+@pytest.mark.parametrize(("runs", "rare"), [(100, 0.01), (20, 0.03), (1000, 0.001), (3, 0.2)])
+@pytest.mark.parametrize("stuck", [10**6 + 1, 10**6], ids=["censored", "slow"])
+def test_the_interval_of_the_ert_allows_for_runs_too_rare_to_be_seen(runs, rare, stuck):
+    random, budget = np.random.default_rng(0), 10**6
+    samples = np.where(random.random((1000, runs)) < rare, stuck, random.geometric(0.01, (1000, runs)))
+    truth = ((1 - rare) * 100 + rare * budget) / (1 - rare * (stuck > budget))
+    summaries = [result_of(sample, budget).summary(quantiles=[]) for sample in samples]
+    intervals = (summary.ert_interval or (1, math.inf) for summary in summaries)
+    assert_covers([low <= truth <= high for low, high in intervals], tight=False)
+
+
+def test_the_interval_of_a_mean_says_what_it_assumes():
+    summary = result_of(range(1, 101), budget=10**6).summary()
+    assert summary.unseen_share == pytest.approx(1 - 0.025**0.01)
+    lines = str(summary).splitlines()
+    beside = lines[1 + next(at for at, line in enumerate(lines) if line.startswith("Mean"))]
+    assert beside.endswith("assumes that no rare runs take far longer than those seen. Up to 3.6% could.")
+    assert "assumes" not in str(result_of(range(1, 101), budget=50).summary())
+    assert "far better or worse" in str(result_of(range(1, 101), budget=50, optimum=None).summary())
+
+
 @pytest.mark.parametrize("budget", [25, 10**6])
 def test_the_band_holds_the_exact_curve_everywhere_at_once(budget):
     exact = ia.exact("ea", "onemax:n=10")

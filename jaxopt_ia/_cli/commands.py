@@ -128,11 +128,12 @@ def export(
     folder: _Folder,
     out: Annotated[str, typer.Option(metavar="PATH", help="A file for csv, a new folder for ioh.")],
     format: Annotated[str, typer.Option(metavar="NAME", help="csv, or ioh for IOHprofiler's tools.")] = "csv",
+    runs: Annotated[str | None, typer.Option(metavar="N", help="Only the first N runs of each setting.")] = None,
 ) -> None:
-    """Write every run of a study in another format."""
+    """Write the runs of a study in another format."""
     from jaxopt_ia._studies.study import load
 
-    load(folder).export(out, format=format)
+    load(folder).export(out, format=format, runs=runs)
     _tell(f"Wrote {out}.")
 
 

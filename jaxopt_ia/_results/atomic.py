@@ -48,14 +48,30 @@ def remove_drafts(folder: Path) -> None:
 
 @contextlib.contextmanager
 def new_folder(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """A folder that becomes `path` when the block ends without an error."""
+    """A folder whose content is that of `path` when the block ends without an error.
+
+    An empty folder at `path` is filled, not replaced: Windows would refuse that, and a shell may be in it.
+    """
     with _writing(path) as (draft, target):
-        if target.exists() and (not target.is_dir() or any(target.iterdir())):
-            raise OSError("it exists, and is not an empty folder")
+        if exists := target.exists():
+            if not target.is_dir():
+                raise OSError("it exists, and is not a folder")
+            if held := next(target.iterdir(), None):
+                raise OSError(f"it is not an empty folder, but holds {held.name!r}")
+            draft = target / draft.name
         draft.mkdir()
+        moved = []
         try:
             yield draft
-            draft.replace(target)
+            if exists:
+                for entry in list(draft.iterdir()):
+                    moved.append(entry.rename(target / entry.name))
+            else:
+                draft.rename(target)
+        except BaseException:
+            for entry in moved:
+                entry.rename(draft / entry.name)
+            raise
         finally:
             shutil.rmtree(draft, ignore_errors=True)
 

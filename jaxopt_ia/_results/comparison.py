@@ -12,6 +12,8 @@ from jaxopt_ia._errors import InputError
 from jaxopt_ia._results.estimates import Interval, wilson_interval
 from jaxopt_ia._results.result import Result, as_list, grouped
 
+_EXACT_RUNS = 8  # with more on both sides, the normal approximation serves
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Comparison:
@@ -76,9 +78,34 @@ def _beaten(runtimes: NDArray[np.intp], rivals: NDArray[np.intp]) -> NDArray[np.
     return 1 - (rivals.searchsorted(runtimes, "left") + rivals.searchsorted(runtimes, "right")) / (2 * len(rivals))
 
 
-def _compare(first: Result, second: Result) -> Comparison:
+def _exact_p_value(few: NDArray[np.intp], many: NDArray[np.intp]) -> float:
+    """For sorted samples without ties. SciPy's takes time in the square of their sizes' product.
+
+    The orders with u inversions are counted by the coefficient of q**u in the product of
+    (1 - q**(len(many) + i)) / (1 - q**i), over i = 1 ... len(few).
+    """
+    inversions = int(many.searchsorted(few).sum())
+    orders = np.zeros(min(inversions, len(few) * len(many) - inversions) + 1)
+    orders[0] = 1
+    for i in range(1, len(few) + 1):
+        orders[len(many) + i :] -= orders[: -len(many) - i].copy()
+        for offset in range(i):
+            orders[offset::i] = orders[offset::i].cumsum()
+    return min(2 * float(orders.sum()) / math.comb(len(few) + len(many), len(few)), 1.0)
+
+
+def _p_value(one: NDArray[np.intp], other: NDArray[np.intp]) -> float:
+    """Of Mann and Whitney's two-sided test, for sorted samples."""
     from scipy import stats  # slow to import
 
+    few, many = sorted((one, other), key=len)
+    distinct = len(np.union1d(one, other))
+    if len(few) <= _EXACT_RUNS and distinct == len(one) + len(other):
+        return _exact_p_value(few, many)
+    return float(stats.mannwhitneyu(one, other, method="asymptotic").pvalue) if distinct > 1 else 1.0
+
+
+def _compare(first: Result, second: Result) -> Comparison:
     # With one budget for all, censored runs tie for last place and Gehan's test is Mann and Whitney's.
     budget = min(first.budget, second.budget)
     cut = [np.where(r.success & (r.evaluations <= budget), r.evaluations, budget + 1) for r in (first, second)]
@@ -92,7 +119,7 @@ def _compare(first: Result, second: Result) -> Comparison:
     probability, fewer = float(wins.mean()), min(len(one), len(other))
     # DeLong's variance, and one run's worth more: the estimate is 0 where the samples do not overlap.
     variance = wins.var() / len(one) + losses.var() / len(other) + fewer**-2.0
-    p_value = float(stats.mannwhitneyu(one, other).pvalue) if ranks.any() else 1.0
+    p_value = _p_value(one, other)
     return Comparison(
         problem=first.problem,
         first=first.algorithm,

@@ -44,6 +44,11 @@ def mean_interval(values: NDArray[Any], least: float = 1) -> Interval | None:
     return float(max(mean - margin, least)), float(mean + margin)
 
 
+def unseen_share(runs: int) -> float:
+    """How common a kind of run may be that is not among these: the upper end of Clopper and Pearson's interval."""
+    return share_interval(0, runs)[1]
+
+
 def heaviest_runs(runtimes: NDArray[np.int64]) -> int:
     """How few runs hold more than half of all evaluations."""
     sums = np.sort(runtimes)[::-1].cumsum(dtype=float)
@@ -92,10 +97,11 @@ def quantile_interval(finished: NDArray[np.int64], runs: int, share: float, budg
 def ert_interval(finished: NDArray[np.int64], runs: int, budget: int) -> Interval | None:
     """An interval for the expected running time, (mean of the successes) + budget (1 - p) / p.
 
-    The margins of the two terms, from Student's and from Clopper and Pearson's interval, add in squares.
+    The margins of the two terms, from Student's and from Clopper and Pearson's interval, add in squares. The
+    second stays where every run succeeded: failures too rare to be seen would still cost a budget each.
     """
-    if len(finished) in (0, runs):
-        return mean_interval(finished)
+    if not len(finished):
+        return None
     mean = float(finished.mean(dtype=float))
     mean_low, mean_high = mean_interval(finished) or (1, budget)
     rate_low, rate_high = share_interval(len(finished), runs)

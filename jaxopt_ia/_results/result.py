@@ -71,6 +71,17 @@ class Result:
     def _best(self, runs: slice) -> NDArray[np.bool_]:
         return np.unpackbits(self._packed_best[runs], axis=1, count=self.n, bitorder="little").view(bool)
 
+    def _first(self, runs: int) -> "Result":
+        """As if only so many runs had been asked for."""
+        if runs > self.runs:
+            return self
+        names = "evaluations", "generations", "success", "best_fitness", "_packed_best"
+        arrays = {name: getattr(self, name)[:runs] for name in names}
+        if trace := self.trace:
+            end = trace.offsets[runs]
+            arrays["trace"] = Trace(trace.evaluations[:end], trace.fitness[:end], trace.offsets[: runs + 1])
+        return dataclasses.replace(self, planned_runs=runs, **arrays)
+
     def summary(self, *, quantiles: Sequence[float] = SHARES) -> Summary:
         """Statistics of the runtime, with 95% intervals."""
         return summarise(self, quantiles)

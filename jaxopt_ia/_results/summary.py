@@ -58,6 +58,7 @@ class Summary(Mapping[str, Any]):
     worst_best_fitness: float
     mean_best_fitness: float | None  # None if a run's best is infinite
     mean_best_fitness_interval: Interval | None
+    unseen_share: float | None = None  # up to so many runs may be unlike all those seen; intervals of means assume none
     warnings: tuple[str, ...]  # reasons to distrust the figures
     notes: dict[str, str] = dataclasses.field(default_factory=dict)  # for people, by topic: what was read or found
 
@@ -129,6 +130,7 @@ def summarise(result: "Result", shares: Any) -> Summary:
         worst_best_fitness=float(best_first[-1]),
         mean_best_fitness=float(best_first.mean()) if finite else None,
         mean_best_fitness_interval=estimates.mean_interval(best_first, least=-np.inf) if finite else None,
+        unseen_share=estimates.unseen_share(runs),
         warnings=_warnings(result),
         notes=result.notes,
     )

@@ -38,6 +38,16 @@ def _interval(ends: Sequence[Any] | None, show: Callable[[float], str] = number)
     return f"  (95% interval: {f'{show(low)} or more' if high is None else f'{show(low)} to {show(high)}'})"
 
 
+def assumption(summaries: Sequence[Mapping[str, Any]], name: str) -> str | None:
+    """What goes beside the intervals of "mean" or "mean_best_fitness", if there are any."""
+    share = max((each["unseen_share"] or 0 for each in summaries if each[f"{name}_interval"]), default=0)
+    if not share:
+        return None
+    unlike = "take far longer" if name == "mean" else "end far better or worse"
+    shown = np.format_float_positional(100 * share, 2, fractional=False, trim="-")
+    return f"The mean's interval assumes that no rare runs {unlike} than those seen. Up to {shown}% could."
+
+
 def start(bits: str | None) -> str:
     """The end of a heading."""
     return f", start {bits[:40]}{'...' * (len(bits) > 40)}" if bits else ""
@@ -143,6 +153,7 @@ def _rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         if summary["mean_best_fitness"] is not None and best != worst:
             interval = _interval(summary["mean_best_fitness_interval"], _mean_fitness)
             rows.append(("Its mean", _mean_fitness(summary["mean_best_fitness"]) + interval))
+            rows += _assumption_row(summary, "mean_best_fitness")
         if summary["successes"]:
             rows += [("Optimum", f"{best}, because nothing can beat it"), *_runtime_rows(summary)]
         else:
@@ -150,6 +161,10 @@ def _rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
             rows.append(("Optimum", f"not known, so every run used its budget{bound}"))
     rows += [(topic.capitalize(), note) for topic, note in summary["notes"].items()]
     return rows + [("Warning", warning) for warning in summary["warnings"]]
+
+
+def _assumption_row(summary: Mapping[str, Any], name: str) -> list[tuple[str, str]]:
+    return [("", sentence)] if (sentence := assumption([summary], name)) else []
 
 
 def _runtime_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
@@ -163,6 +178,7 @@ def _runtime_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         rows.append(("Mean", f"unknown, because of censored runs (lower bound: {number(summary['restricted_mean'])})"))
     else:
         rows.append(("Mean", f"{number(summary['mean'])} evaluations{_interval(summary['mean_interval'])}"))
+        rows += _assumption_row(summary, "mean")
     if summary["std"] is not None:
         rows.append(("Std. dev.", number(summary["std"])))
     median_interval = "" if summary["median"] is None else _interval(summary["median_interval"])
@@ -171,7 +187,9 @@ def _runtime_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     rows.append(("Quantiles", "   ".join(quantiles)))
     if summary["ert"] is None:
         return [*rows, ("ERT", "unknown without a success")]
-    return [*rows, ("ERT", number(summary["ert"]) + _interval(summary["ert_interval"]))]
+    rows.append(("ERT", number(summary["ert"]) + _interval(summary["ert_interval"])))
+    allowance = "The interval allows for failures too rare to be seen, each of which would cost the whole budget."
+    return rows + [("", allowance)] * (not summary["censored"])
 
 
 def histogram(finished: NDArray[np.int64], censored: int, block: str = "█") -> str:

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import warnings
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -12,15 +13,21 @@ from jaxopt_ia._errors import InputError
 from jaxopt_ia._results import atomic, files
 from jaxopt_ia._results.result import Result
 from jaxopt_ia._results.trace import trace_of
-from jaxopt_ia._spec.kinds import Choice
+from jaxopt_ia._spec.kinds import Choice, Range
 from jaxopt_ia._version import __version__
 
 _IOH_VERSION = "0.3.3"  # of the format
 _MOST_IOH_N = 2**16 - 1  # iohinspector keeps dimensions and ids in 16 bits
+_ANALYZER_COPIES = 5  # of a table, while IOHanalyzer builds it
+_HEAVY_BYTES = 250 * 10**6
+_ROUND_RUNS = (5000, 2000, 1000, 500, 200, 100, 50, 20, 10, 5, 2)
 
 
-def export(results: list[tuple[str, Result]], path: str | os.PathLike[str], format: str) -> None:
+def export(results: list[tuple[str, Result]], path: str | os.PathLike[str], format: str, runs: Any) -> None:
     """Each result comes with its problem's spec less n."""
+    if runs is not None:
+        runs = Range(1, whole=True).number("runs", runs)
+        results = [(family, result._first(runs)) for family, result in results]
     if Choice("csv", "ioh").read("format", format) == "csv":
         with atomic.replacing(path) as file:
             files.write_csv(file, [result for _, result in results])
@@ -36,6 +43,30 @@ def export(results: list[tuple[str, Result]], path: str | os.PathLike[str], form
         for number, (algorithm, families) in enumerate(grouped.items(), start=1):
             for family, sizes in families.items():
                 _write_problem(root / f"{number}_{_file_name(algorithm)}", ids[family], family, sizes)
+    _warn_if_heavy([result for _, result in results])
+
+
+def _analyzer_bytes(results: list[Result], runs: int) -> int:
+    """About what IOHanalyzer needs for the first runs. It keeps a table of doubles for each result, with a column
+    for each run and a row for each time and each value that occurs in any run."""
+    tables = []
+    for result in (result._first(runs) for result in results):
+        trace = trace_of(result)
+        rows = len(np.union1d(trace.evaluations, result.evaluations)) + len(np.unique(trace.fitness))
+        tables.append(8 * rows * result.runs)
+    return sum(tables) + _ANALYZER_COPIES * max(tables)
+
+
+def _warn_if_heavy(results: list[Result]) -> None:
+    most = max(result.runs for result in results)
+    if (needed := _analyzer_bytes(results, most)) > _HEAVY_BYTES:
+        fewer = (runs for runs in _ROUND_RUNS if runs < most and _analyzer_bytes(results, runs) <= _HEAVY_BYTES)
+        runs = next(fewer, 1)
+        warnings.warn(
+            f"IOHanalyzer will need roughly {needed / 1e9:,.1f} GB of memory for this export, or more. For a thinner "
+            f"one, with the first runs of each setting, add --runs {runs} (in Python, runs={runs}).",
+            stacklevel=4,
+        )
 
 
 def _file_name(spec: str) -> str:

@@ -51,6 +51,7 @@ def _size(stored: list[Stored], compared: dict[str, list[Comparison]], styles: d
     results = [result for _, result, _ in stored if result]
     summaries = [(setting, result and result.summary()) for setting, result, _ in stored]
     (table,) = text.overview(summaries, intervals=True)  # its second column is the problem, which heads it already
+    mean = "mean" if "ERT" in table[0] else "mean_best_fitness"
     traced = [result for result in results if result.trace]
     plots = [(curves.ecdf, results), (curves.histogram, results)]
     plots += [(curves.fixed_target, traced), (curves.fixed_budget, traced)]
@@ -58,6 +59,7 @@ def _size(stored: list[Stored], compared: dict[str, list[Comparison]], styles: d
         "problem": stored[0].setting.problem,
         "table": [[row[0], *row[2:]] for row in table],
         "better": "faster" if stored[0].setting.optimum is not None else "better",
+        "assumption": text.assumption([s for _, s in summaries if s], mean),
         "warnings": [f"{s.algorithm}: {warning}" for _, s in summaries if s for warning in s.warnings],
         "pictures": [_picture(plot, shown, styles) for plot, shown in plots if shown],
         "comparisons": [_comparison_row(found) for found in compared.get(stored[0].setting.problem, [])],

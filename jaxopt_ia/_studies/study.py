@@ -68,13 +68,16 @@ class Study(Sequence[Result]):
 
         write_report(self._stored, path, bound)
 
-    def export(self, path: str | os.PathLike[str], *, format: str = "csv") -> None:
-        """Write every run to one file ("csv"), or to a new folder in the IOHprofiler format ("ioh")."""
+    def export(self, path: str | os.PathLike[str], *, format: str = "csv", runs: int | str | None = None) -> None:
+        """Write the runs to one file ("csv"), or to a new folder in the IOHprofiler format ("ioh").
+
+        With `runs`, only so many of each result are written. They are its first, so they are an unbiased sample.
+        """
         from jaxopt_ia._studies.export import export
 
         if not self._results:
             raise InputError("There is nothing to export: the study has not finished a block of runs yet.")
-        export([(setting.family, result) for setting, result, _ in self._stored if result], path, format)
+        export([(setting.family, result) for setting, result, _ in self._stored if result], path, format, runs)
 
     def _tables(self) -> list[list[list[str]]]:
         return text.overview([(setting, result and result.summary()) for setting, result, _ in self._stored])
