@@ -121,7 +121,7 @@ def test_a_worker_without_the_package_is_named(client, tmp_path):
 
 def test_workers_that_keep_dying_finish_and_repeat_no_stored_run(client, tmp_path):
     study = SMALL | {"runs": 70}
-    with batch_system(client, tmp_path, MORTAL) as started, pytest.warns(UserWarning, match="Workers have died"):
+    with batch_system(client, tmp_path, MORTAL) as started, pytest.warns(UserWarning, match="A worker has died"):
         found = ia.run_study(study, tmp_path / "results", client=client)
     assert len(started) > 2
     assert contents(found) == undisturbed(study)
@@ -191,6 +191,17 @@ def test_the_command_keeps_compiled_code_and_imports_dask_only_for_its_flags(fla
     assert "onemax:n=12" in done.stdout
     assert contents(ia.load(tmp_path / "results")) == undisturbed(SMALL)
     assert list((tmp_path / "cache").glob("*advance_chunk*"))
+
+
+def test_the_command_names_a_run_that_crashes_its_local_workers(python, tmp_path):
+    crash = "import multiprocessing, os\nif multiprocessing.parent_process():\n    os._exit(1)\nf = lambda x: x.sum()"
+    (tmp_path / "crash.py").write_text(crash)
+    file = as_file({"algorithms": "ea", "problems": "python:file=crash.py,n=9", "runs": 1}, tmp_path / "study.toml")
+    impatient = "import jaxopt_ia._studies.ledger as l; l.MOST_DEATHS = 2; import jaxopt_ia.__main__"
+    arguments = "-c", impatient, "study", file, "--out", "results", "--workers", "1"
+    done = python(*arguments, DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT="1ms")
+    assert done.returncode == 2
+    assert "2 new workers in a row died on run 0 of ea on python:file=crash.py" in done.stderr
 
 
 def test_the_command_joins_a_scheduler(client, python, tmp_path):

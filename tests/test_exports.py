@@ -1,6 +1,7 @@
 """Reports and exports of a study."""
 
 import base64
+import functools
 import html.parser
 import math
 import os
@@ -107,15 +108,17 @@ def test_iohinspector_finds_every_run_and_the_same_ert(name, request, tmp_path):
         own = manager.select(algorithms=[result.algorithm], dimensions=[result.n])
         assert own.overview["evals"].to_list() == result.evaluations.tolist()
         assert own.functions[0].maximization != result.minimize
-        theirs = iohinspector.metrics.aggregate_running_time(
+        aggregate = functools.partial(
+            iohinspector.metrics.aggregate_running_time,
             own.load(monotonic=False, include_meta_data=True),
-            f_max=None if result.minimize else result.optimum - 1e-6,  # its grid may overshoot by a rounding error
             eval_max=result.budget,
             maximization=not result.minimize,
             scale_f_log=False,
         )
-        assert theirs["ERT"].iloc[0 if result.minimize else -1] == pytest.approx(result.summary().ert or math.inf)
+        at_optimum = aggregate(f_min=result.optimum, f_max=result.optimum)["ERT"].item()
+        assert at_optimum == pytest.approx(result.summary().ert or math.inf)
         if not result.minimize:  # when minimising, it takes a censored run's last row for the time of its best value
+            theirs = aggregate()
             assert theirs["ERT"].tolist() == pytest.approx(
                 np.nan_to_num(result.fixed_target(theirs["raw_y"]).ert, nan=np.inf).tolist()
             )

@@ -9,6 +9,7 @@ import dataclasses
 import functools
 import json
 import logging
+import math
 import pickle
 import threading
 import time
@@ -16,16 +17,16 @@ import uuid
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxopt_ia._errors import InputError, quoted
-from jaxopt_ia._results.text import counted
 from jaxopt_ia._studies.ledger import Ledger, Share
 from jaxopt_ia._studies.parts import Parts
 
 try:
+    import dask.config
     import distributed
 except ImportError:
     raise InputError('A cluster needs Dask. Install the extra that brings it: pip install ".[cluster]".') from None
@@ -34,6 +35,7 @@ from jaxopt_ia._studies.worker import RELEASE
 
 _POLL_SECONDS = 0.05
 _SILENT_SECONDS = 30.0
+_NEW_SECONDS = 5.0  # a worker that asks so soon after it joined has its whole life before it
 _SPARE_TASKS = 64  # an adaptive cluster grows by the tasks that wait
 
 
@@ -42,6 +44,7 @@ def local_cluster(workers: int) -> Iterator[Any]:
     options: Any = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
     options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}  # not on every interface
     with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1000d"}),  # or it drops one that is restarting
         distributed.LocalCluster(n_workers=workers, threads_per_worker=1, **options) as cluster,
         distributed.Client(cluster) as client,
     ):
@@ -69,6 +72,12 @@ def _task() -> Callable[[str, str], None]:
     return serve
 
 
+class _Attempt(NamedTuple):
+    name: str
+    worker: str  # its address
+    share: Share
+
+
 class _Dispatcher:
     """Keeps the cluster in tasks, and answers them."""
 
@@ -76,19 +85,23 @@ class _Dispatcher:
         self._client, self._ledger, self._store = client, ledger, store
         self._inbox = distributed.Queue(client=client)
         self._futures: dict[str, Any] = {}
-        self._attempts: dict[str, tuple[str, Share]] = {}  # the latest of each task
+        self._attempts: dict[str, _Attempt] = {}  # the latest of each task
         self._pickled = functools.lru_cache(maxsize=2)(lambda pool: pickle.dumps(pool.entry.plan.request.problem))
+        self._new_until = dict.fromkeys(client.nthreads(), 0.0)  # by address
         self._deaths = 0
         self.heard = time.monotonic()
 
     @property
     def progress(self) -> float:
-        shares = (share for _, share in self._attempts.values())
+        shares = (attempt.share for attempt in self._attempts.values())
         return self._ledger.received + sum(max(s.progress - (s.size - len(s.owed)), 0) for s in shares)
 
     def step(self) -> None:
         ledger = self._ledger
-        ledger.threads = sum(self._client.nthreads().values())
+        workers = self._client.nthreads()
+        ledger.threads = sum(workers.values())
+        self._new_until = dict.fromkeys(workers, time.monotonic() + _NEW_SECONDS) | self._new_until
+        orphans = {task: each for task, each in self._attempts.items() if each.worker not in workers}
         wanted = len(self._attempts) + ledger.shares_waiting(max(2 * ledger.threads, _SPARE_TASKS))
         for _ in range(wanted - len(self._futures)):
             key = f"jaxopt-ia-{uuid.uuid4().hex}"
@@ -101,23 +114,28 @@ class _Dispatcher:
         for task in ended:
             self._check(task, self._futures.pop(task))
             self._end_attempt(task)
+        for task, attempt in orphans.items():
+            if self._attempts.get(task) is attempt:
+                self._end_attempt(task)
 
     def _hear(self, kind: str, task: str, attempt: str, *details: Any) -> None:
         if kind == "ask":
             self._end_attempt(task)
             self._answer(task, attempt, *details)
-        elif task in self._attempts and self._attempts[task][0] == attempt:  # or its runs have gone to another
-            share = self._attempts[task][1]
+        elif task in self._attempts and self._attempts[task].name == attempt:  # or its runs have gone to another
+            share = self._attempts[task].share
             if kind == "progress":
                 (share.progress,) = details
             else:
                 self._store.add(share.pool.entry.setting.key, details[1])
                 self._ledger.receive(share, np.frombuffer(details[0], "<i8"))
 
-    def _answer(self, task: str, attempt: str, whole_life: bool) -> None:
+    def _answer(self, task: str, attempt: str, worker: str) -> None:
+        whole_life = time.monotonic() < self._new_until.get(worker, math.inf)
+        self._new_until[worker] = 0.0
         order = {}
         if task in self._futures and (share := self._ledger.hand_out(whole_life)):
-            self._attempts[task] = attempt, share
+            self._attempts[task] = _Attempt(attempt, worker, share)
             order = {
                 "setting": json.dumps(dataclasses.asdict(share.pool.entry.setting) | {"source": ""}),
                 "problem": self._pickled(share.pool),
@@ -129,7 +147,7 @@ class _Dispatcher:
 
     def _end_attempt(self, task: str) -> None:
         if task in self._attempts:
-            _, share = self._attempts.pop(task)
+            share = self._attempts.pop(task).share
             self._ledger.close(share)
             if len(share.owed):
                 self._note_death()
@@ -137,20 +155,17 @@ class _Dispatcher:
     def _note_death(self) -> None:
         self._deaths += 1
         if self._deaths.bit_count() == 1:  # ever more seldom
-            lost = counted(self._deaths, "task")
-            warnings.warn(f"Workers have died on {lost} so far. Their unfinished runs are made again.", stacklevel=1)
+            message = f"A worker has died at work ({self._deaths:,} so far). Its unfinished runs are made again."
+            warnings.warn(message, stacklevel=1)
 
     def _check(self, task: str, future: Any) -> None:
         if future.cancelled():
             raise CancelledError("its tasks were cancelled")
         error = future.exception() if future.status == "error" else None
-        if isinstance(error, distributed.KilledWorker):
-            if task not in self._attempts:
-                self._note_death()
-        elif isinstance(error, ImportError):
+        if isinstance(error, ImportError):
             raise InputError(f"A worker cannot use jaxopt-ia: {error}. Install the client's release on every worker.")
-        elif error is not None:
-            setting = self._attempts[task][1].pool.entry.setting if task in self._attempts else None
+        if error is not None and not isinstance(error, distributed.KilledWorker):
+            setting = self._attempts[task].share.pool.entry.setting if task in self._attempts else None
             subject = f" {setting.algorithm} on {setting.problem}" if setting else " its task"
             raise InputError(f"A worker cannot run{subject}. The finished runs are stored.\n{error}")
 

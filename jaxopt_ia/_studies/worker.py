@@ -6,7 +6,6 @@ Both talk through queues on the scheduler, in lists and dicts of numbers, text a
 
 import contextlib
 import functools
-import itertools
 import json
 import pickle
 import time
@@ -17,7 +16,6 @@ from typing import Any
 
 import distributed
 import numpy as np
-import psutil
 from distributed.core import Status
 
 from jaxopt_ia._errors import InputError, described
@@ -26,8 +24,6 @@ from jaxopt_ia._version import STREAMS, __version__
 RELEASE = f"{__version__} with random streams {STREAMS}"
 _ANSWER_SECONDS = 60
 _BEAT_SECONDS = 1.0
-_NEW_SECONDS = 10.0
-_TASKS = itertools.count()
 
 
 def serve(inbox: str, release: str) -> None:
@@ -37,19 +33,17 @@ def serve(inbox: str, release: str) -> None:
     worker, attempt = distributed.get_worker(), f"jaxopt-ia-{uuid.uuid4().hex}"
     task = worker.get_current_task()
     state = worker.state.tasks[task]
-    new = next(_TASKS) == 0 and time.time() - psutil.Process().create_time() < _NEW_SECONDS
 
     def check_wanted() -> None:
         if state.state == "cancelled" or worker.status in (Status.closing, Status.closed):
             raise CancelledError
 
     try:
-        with (
-            contextlib.closing(distributed.Queue(inbox)) as outbox,
-            contextlib.closing(distributed.Queue(attempt)) as answers,
-        ):
-            outbox.put(["ask", task, attempt, new])
-            if order := answers.get(timeout=_ANSWER_SECONDS):
+        with contextlib.closing(distributed.Queue(inbox)) as outbox:
+            with contextlib.closing(distributed.Queue(attempt)) as answers:
+                outbox.put(["ask", task, attempt, worker.contact_address])
+                order = answers.get(timeout=_ANSWER_SECONDS)
+            if order:
                 _make(order, lambda kind, *details: outbox.put([kind, task, attempt, *details]), check_wanted)
     except Exception as error:
         # To the client, a worker that is closing or cut off is one that died: its runs are handed out again.
