@@ -84,7 +84,7 @@ def batch_system(client, folder, prelude=""):
 
 def test_workers_need_no_files_and_their_errors_reach_the_client(client, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    texts = {"own.py": "def f(x):\n    return x.sum()", "numbers": "3 5 6 9", "helper_module.py": ""}
+    texts = {"own.py": "def f(x):\n    return x.sum()", "numbers": "7 5 6 9", "helper_module.py": ""}
     texts["reads.py"] = "open('numbers').close()\n" + texts["own.py"]
     texts["imports.py"] = "import helper_module\n" + texts["own.py"]
     texts["late.py"] = "def f(x):\n    open('numbers').close()\n    return x.sum()"
@@ -190,7 +190,7 @@ def test_the_command_keeps_compiled_code_and_imports_dask_only_for_its_flags(fla
     assert ("dask" in done.stderr) == bool(flags)
     assert "onemax:n=12" in done.stdout
     assert contents(ia.load(tmp_path / "results")) == undisturbed(SMALL)
-    assert list((tmp_path / "cache").glob("*advance_chunk*"))
+    assert list((tmp_path / "cache").glob("*-cache"))
 
 
 def test_the_command_names_a_run_that_crashes_its_local_workers(python, tmp_path):

@@ -101,15 +101,15 @@ def test_other_randomness_is_refused(change, message, lose_the_manifest, tmp_pat
 def test_a_study_knows_its_instance_by_content(tmp_path, made):
     study = {"algorithms": ["ea"], "problems": ["partition:file=A.txt"], "runs": 16, "budget": 50}
     file, folder = as_file(study, tmp_path / "study.toml"), tmp_path / "results"
-    (tmp_path / "A.txt").write_text("3 5 6 9")
+    (tmp_path / "A.txt").write_text("7 5 6 9")
     (first,) = ia.run_study(file, folder)
     made.clear()
-    (tmp_path / "A.txt").write_text("3 5 6 10")
+    (tmp_path / "A.txt").write_text("7 5 6 10")
     with pytest.raises(ia.InputError, match="has changed"):
         ia.run_study(file, folder)
     (tmp_path / "A.txt").unlink()
     assert contents(ia.load(folder)) == contents([first])
-    (tmp_path / "B.txt").write_text("4\r\n3, 5, 6, 9.0\r\n")
+    (tmp_path / "B.txt").write_text("4\r\n7, 5, 6, 9.0\r\n")
     (moved,) = ia.run_study(as_file(study | {"problems": ["partition:file=B.txt"]}, file), folder)
     assert (moved.problem, moved.best.tolist(), made) == ("partition:file=B.txt", first.best.tolist(), [])
 
@@ -142,7 +142,7 @@ def test_what_its_spec_does_not_describe_is_refused(key, given, message, tmp_pat
 
 
 @pytest.mark.parametrize(
-    ("spec", "text"), [("partition:file={}", "3 5 {}"), ("python:file={},n=3", "def f(x):\n    return x.sum() + {}")]
+    ("spec", "text"), [("partition:file={}", "7 5 {}"), ("python:file={},n=3", "def f(x):\n    return x.sum() + {}")]
 )
 def test_an_object_is_not_replaced_by_what_its_file_holds_now(spec, text, tmp_path):
     (file := tmp_path / "file").write_text(text.format(6))
