@@ -49,7 +49,7 @@ def _generators(function: Any) -> bytes:
     """The states of the global random generators, and of those within the function's reach."""
     kinds = np.random.Generator, np.random.RandomState, random.Random
     own = [each for each in _reachable(function, _DEPTH, set()) if type(each) in kinds]
-    return pickle.dumps([np.random.get_state(), random.getstate(), own])
+    return pickle.dumps([np.random.get_state(), random.getstate(), own])  # noqa: NPY002
 
 
 def _content(program: Any) -> list[Any]:

@@ -30,7 +30,7 @@ _LONGEST_FOLD = 32
 _NO_SUM = "is no sum of small terms"
 
 
-class Count(Exception):
+class Count(Exception):  # noqa: N818 - it is a result
     """An answer that is a function of some counts."""
 
     def __init__(self, counts: Sums, function: Callable[[Any], Any]) -> None:
