@@ -226,18 +226,22 @@ def no_flock(request, monkeypatch):
         raise OSError(request.param, os.strerror(request.param))
 
     monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
-    monkeypatch.setattr(locking, "_LEASE_SECONDS", 0.6)
 
 
 def test_a_file_system_without_flock(no_flock, tmp_path):
     assert contents(ia.run_study(SMALL, tmp_path)) == undisturbed(SMALL)
+
+
+@pytest.mark.parametrize("no_flock", [errno.ENOSYS], indirect=True)
+def test_a_lease_holds_only_while_it_is_renewed(no_flock, tmp_path, monkeypatch):
+    monkeypatch.setattr(locking, "_LEASE_SECONDS", 2)
     with locking.locked(tmp_path, "runs"):
         left = (tmp_path / ".lease").read_text()
         with pytest.raises(ia.InputError, match="Another command"), pytest.warns(UserWarning, match="Waiting"):
             ia.run_study(SMALL, tmp_path)
     (tmp_path / ".lease").write_text(left)  # nobody renews it, as after a kill on another machine
     with pytest.warns(UserWarning, match="Waiting"):
-        assert ia.run_study(SMALL | {"runs": 260}, tmp_path)[0].runs == 260
+        assert contents(ia.run_study(SMALL, tmp_path)) == undisturbed(SMALL)
 
 
 def test_an_unfinished_study_shows_only_whole_blocks_from_the_start(tmp_path, monkeypatch):

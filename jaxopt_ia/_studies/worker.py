@@ -8,9 +8,11 @@ import contextlib
 import functools
 import json
 import pickle
+import threading
 import time
 import uuid
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
@@ -18,12 +20,13 @@ import distributed
 import numpy as np
 from distributed.core import Status
 
-from jaxopt_ia._errors import InputError, described
+from jaxopt_ia._errors import described
 from jaxopt_ia._version import STREAMS, __version__
 
 RELEASE = f"{__version__} with random streams {STREAMS}"
 _ANSWER_SECONDS = 60
 _BEAT_SECONDS = 1.0
+_LOADING = threading.Lock()
 
 
 def serve(inbox: str, release: str) -> None:
@@ -38,19 +41,32 @@ def serve(inbox: str, release: str) -> None:
         if state.state == "cancelled" or worker.status in (Status.closing, Status.closed):
             raise CancelledError
 
-    try:
-        with contextlib.closing(distributed.Queue(inbox)) as outbox:
-            with contextlib.closing(distributed.Queue(attempt)) as answers:
-                outbox.put(["ask", task, attempt, worker.contact_address])
+    def send(kind: str, *details: Any) -> None:
+        with _connection():
+            outbox.put([kind, task, attempt, *details])
+
+    # To the client, a worker that is closing or cut off is one that died: its runs are handed out again.
+    with contextlib.suppress(CancelledError), contextlib.ExitStack() as queues:
+        try:
+            with _connection(), contextlib.closing(distributed.Queue(attempt)) as answers:
+                outbox = queues.enter_context(contextlib.closing(distributed.Queue(inbox)))
+                send("ask", worker.contact_address)
                 order = answers.get(timeout=_ANSWER_SECONDS)
             if order:
-                _make(order, lambda kind, *details: outbox.put([kind, task, attempt, *details]), check_wanted)
-    except Exception as error:
-        # To the client, a worker that is closing or cut off is one that died: its runs are handed out again.
-        with contextlib.suppress(CancelledError):
+                _make(order, send, check_wanted)
+        except CancelledError:
+            raise
+        except Exception as error:
             check_wanted()
-            if not isinstance(error, OSError | CancelledError):
-                raise RuntimeError(f"{worker.address}: {described(error)}") from None
+            raise RuntimeError(f"{worker.address}: {described(error)}") from None
+
+
+@contextlib.contextmanager
+def _connection() -> Iterator[None]:
+    try:
+        yield
+    except OSError:
+        raise CancelledError from None
 
 
 @functools.lru_cache(maxsize=2)
@@ -58,7 +74,8 @@ def _plan(setting: str, problem: bytes) -> Any:
     from jaxopt_ia._studies.grid import plan_of  # JAX is slow to import, so the client hears from the worker first
     from jaxopt_ia._studies.manifest import Setting
 
-    return plan_of(Setting(**json.loads(setting)), pickle.loads(problem))
+    with _LOADING, warnings.catch_warnings(action="ignore"):  # the client has shown them
+        return plan_of(Setting(**json.loads(setting)), pickle.loads(problem))
 
 
 def _make(order: dict[str, Any], send: Callable[..., None], check_wanted: Callable[[], None]) -> None:
@@ -76,9 +93,6 @@ def _make(order: dict[str, Any], send: Callable[..., None], check_wanted: Callab
 
         send("runs", numbers.astype("<i8").tobytes(), encode(numbers, result))
 
-    try:
-        plan = _plan(order["setting"], order["problem"])
-    except OSError as error:  # not one of the connection's
-        raise InputError(described(error)) from None
+    plan = _plan(order["setting"], order["problem"])
     numbers = np.frombuffer(order["numbers"], "<i8").astype(np.int64)
     plan.run(numbers, deliver=deliver, report=report, every=order["every"], cores=1)  # a thread of Dask's is a core
