@@ -39,18 +39,19 @@ def solved(problem: Problem, best_score: Any) -> Any:
 
 
 def record(tally: Tally, evaluated: Iterable[Evaluated], problem: Problem, budget: ArrayLike) -> Tally:
-    """Count evaluations in order, up to the first optimum or the budget. A run that has ended is left alone."""
+    """Count evaluations in order, up to the first optimum or the budget. A run that has ended must have no cost."""
 
-    def count(state: tuple[Array, Array, Array], cell: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        (spent, best, best_index), (cost, score, index) = state, cell
-        cost = jnp.where(solved(problem, best) & (spent > 0), 0, cost)
+    def count(state: tuple[Array, ...], cell: tuple[Array, Array, Array]) -> tuple[Array, ...]:
+        (spent, best, best_index, over), (cost, score, index) = state, cell
+        cost = jnp.where(over, 0, cost)
         better = (cost > 0) & (cost <= budget - spent) & ~(score <= best)
-        spent += jnp.minimum(cost, budget - spent)
-        return spent, jnp.where(better, score, best), jnp.where(better, index, best_index)
+        spent, best = spent + jnp.minimum(cost, budget - spent), jnp.where(better, score, best)
+        return spent, best, jnp.where(better, index, best_index), solved(problem, best) & (spent > 0)
 
-    for cells, cost in evaluated:
-        state = tally.evaluations, tally.best_score, jnp.full(cost.shape[1:], -1, "int32")
-        spent, best, index = fence(fold(count, state, (cost, cells.score, indices(cells.size, 1))))
+    for group, (cells, cost) in enumerate(evaluated):
+        over = solved(problem, tally.best_score) & (tally.evaluations > 0) & (group > 0)
+        state = tally.evaluations, tally.best_score, jnp.full(over.shape, -1, "int32"), over
+        spent, best, index = fence(fold(count, state, (cost, cells.score, indices(cells.size, 1)))[:3])
         genes = _first(order.take(cells.genes, jnp.maximum(index, 0)[None]))
         tally = Tally(spent, best, order.where(index >= 0, genes, tally.best_genes))
     return tally

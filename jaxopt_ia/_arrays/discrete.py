@@ -7,12 +7,14 @@ from typing import Any, NamedTuple, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from numpy.typing import NDArray
 
 from jaxopt_ia._arrays.keys import Key, scaled, word_bits, word_type
-from jaxopt_ia._arrays.loops import UNROLL, fence
+from jaxopt_ia._arrays.loops import UNROLL, fence, in_one_kernel
 from jaxopt_ia._arrays.order import lookup
+
+_RARE = 32  # one run by itself branches round the outcomes that come less than once in so many draws
 
 
 def log_choose(n: int) -> NDArray[np.float64]:
@@ -22,19 +24,29 @@ def log_choose(n: int) -> NDArray[np.float64]:
     return np.concatenate([half, half[: n + 1 - len(half)][::-1]])
 
 
-def draw_from(key: Key, probabilities: NDArray[np.float64], shape: tuple[int, ...]) -> Array:
-    """Indices int32[*shape, R] into one vector of probabilities."""
+def draw_from(
+    key: Key, probabilities: NDArray[np.float64], shape: tuple[int, ...], most_compared: int = UNROLL
+) -> Array:
+    """Indices int32[*shape, R] into one vector of probabilities: by comparisons where few are possible, else by table."""
     total = 2 ** (word_bits() - 1)
     shares = np.rint(probabilities / probabilities.sum() * total).astype(word_type())
     possible = np.flatnonzero(shares)
-    if possible[-1] - possible[0] >= UNROLL:
+    if possible[-1] - possible[0] >= most_compared:
         table = Table.of([Rows.of(np.arange(len(shares)), 0, probabilities[None])])
         return table.draw(key, jnp.zeros((*shape, 1), "int32"))[0]
     # Every share is rounded on its own, so a small one keeps its precision. The largest takes up the rounding.
     shares[shares.argmax()] += np.array(total - sum(shares.tolist())).astype(shares.dtype)
     draw = fence(key.words(shape) >> 1)
     ends = shares[possible[0] : possible[-1]].cumsum(dtype=shares.dtype)
-    return fence(sum((draw >= end for end in ends), jnp.full(draw.shape, possible[0], "int32")))
+    common = np.count_nonzero(ends < total - total // _RARE) + 1 if in_one_kernel() else len(ends)
+
+    def passed(some: NDArray[Any], count: Array) -> Array:
+        return sum((draw >= end for end in some), count)
+
+    count = passed(ends[:common], jnp.full(draw.shape, possible[0], "int32"))
+    if common < len(ends):
+        count = lax.cond(jnp.any(draw >= ends[common]), lambda: passed(ends[common:], count), lambda: count)
+    return fence(count)
 
 
 class Rows(NamedTuple):

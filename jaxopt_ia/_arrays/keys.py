@@ -17,7 +17,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxopt_ia._arrays.loops import fence
+from jaxopt_ia._arrays.loops import fence, in_one_kernel
 
 _GOLDEN = 0x9E3779B97F4A7C15
 _MULTIPLIERS = (0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
@@ -65,8 +65,8 @@ def fold_in(seed: Array, data: Array) -> Array:
 def scaled(word: Array, bound: ArrayLike) -> Array:
     """The high word of word * bound, as int32."""
     factor = jnp.asarray(bound).astype(jnp.uint32).astype(word.dtype)
-    if word_bits() == 32:
-        return lax.mulhi(word, jnp.broadcast_to(factor, word.shape)).astype(jnp.int32)
+    if word_bits() == 32 or in_one_kernel():
+        return lax.mulhi(*jnp.broadcast_arrays(word, factor)).astype(jnp.int32)
     # Two 32 x 32-bit products, which vector units have and a 128-bit product would need four of.
     return (((word >> 32) * factor + ((word & 0xFFFFFFFF) * factor >> 32)) >> 32).astype(jnp.int32)
 

@@ -1,7 +1,7 @@
 """Ordering and picking the cells of each run. Small populations need no sort, gather or scatter."""
 
 import functools
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -55,7 +55,7 @@ def take(tree: _T, index: Array) -> _T:
     """From arrays [..., C, R], the cells at `index` [K, R]: arrays [..., K, R]."""
     index = fence(index)
 
-    cells = jax.tree.leaves(tree)[0].shape[-2]
+    cells = max((array.shape[-2] for array in jax.tree.leaves(tree)), default=0)
 
     def gathered(array: Array) -> Array:
         return jnp.take_along_axis(array, index[(None,) * (array.ndim - 2)], -2, mode="promise_in_bounds")
@@ -76,6 +76,10 @@ def where(mask: Array, chosen: _T, otherwise: _T) -> _T:
     return jax.tree.map(lambda a, b: jnp.where(mask, a, b), chosen, otherwise)
 
 
-def lookup(table: ArrayLike, index: Array) -> Array:
+def lookup(table: ArrayLike, *index: Any) -> Array:
     """`table[index]`, for indices that are known to be in range."""
-    return jnp.asarray(table).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    table = jnp.asarray(table)
+    if len(index) == table.ndim and not any(map(np.ndim, index)):  # unsigned, so that XLA checks one end alone
+        starts = [jnp.asarray(each).astype("uint32") for each in index]
+        return lax.dynamic_slice(table, starts, [1] * table.ndim).reshape(())
+    return table.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)

@@ -67,10 +67,7 @@ def compiler_options(platform: str) -> dict[str, Any]:
 
 def kernel_options() -> dict[str, Any]:
     """The same, for a chunk that is one CPU kernel."""
-    import json
-    import os
-
     return {
-        "xla_disable_hlo_passes": "small-while-loop-hoisting,tree_reduction_rewriter,cpu-parallel-task-assigner"
-        + os.environ.get("PASSES", "")
-    } | json.loads(os.environ.get("OPTS", "{}"))
+        "xla_disable_hlo_passes": "small-while-loop-hoisting,tree_reduction_rewriter,cpu-parallel-task-assigner",
+        "xla_cpu_copy_insertion_use_region_analysis": True,  # it orders reads before writes, in place of copying
+    }

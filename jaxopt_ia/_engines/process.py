@@ -30,6 +30,7 @@ class Runs(NamedTuple):
     state: Any  # the rest, which is the process's own business
     log: Log | None = None
     scratch: Any = None  # of its space
+    key: Any = None  # uint64[R]: of its next generation, worked out ahead so that nothing waits for it
 
 
 class Footprint(NamedTuple):

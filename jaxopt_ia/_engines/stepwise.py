@@ -70,7 +70,9 @@ class Stepwise:
         cells, scratch = space.adopt(cells)
         empty = log.empty_log(self.log_rows, cells.score[0]) if self.log_rows else None
         born = Evaluated(cells, jnp.ones(cells.score.shape, "int32"))
-        return self._counted(Runs(empty_tally(cells), generations, cells, empty, scratch), [born])
+        return self._counted(
+            Runs(empty_tally(cells), generations, cells, empty, scratch, Key(seeds).fold(generations + 1).seed), [born]
+        )
 
     def advance(self, seeds: Array, runs: Runs, going: Array) -> Runs:
         algorithm = self.algorithm._with(**self.numbers)
@@ -101,13 +103,18 @@ class Stepwise:
 
     def _generation(self, algorithm: Algorithm, seeds: Array, runs: Runs, going: Array, *, some_wait: bool) -> Runs:
         """A run that is not `going` must keep its cells only if it is waiting, and not over."""
-        generations = fence(runs.generations + going)
         space = self.space.open(runs.scratch, (self.budget - runs.tally.evaluations) * going)
-        cells, evaluated = algorithm._generation(Key(seeds).fold(generations), runs.state, space)
-        cells = order.where(going, cells, runs.state) if some_wait else cells
-        runs = self._counted(runs, [group._replace(cost=group.cost * going) for group in evaluated])
+        parents = runs.state._replace(genes=space.unpacked(runs.state.genes, runs.state.score))
+        tally = runs.tally._replace(best_genes=space.unpacked(runs.tally.best_genes, runs.tally.best_score))
+        cells, evaluated = algorithm._generation(Key(runs.key), parents, space)
+        cells = order.where(going, cells, parents) if some_wait else cells
+        runs = self._counted(
+            runs._replace(tally=tally), [group._replace(cost=group.cost * going) for group in evaluated]
+        )
+        generations = fence(runs.generations + going + space.skipped)
         cells, best, scratch = space.close(cells, Best(runs.tally.best_genes, runs.tally.best_score))
-        return Runs(runs.tally._replace(best_genes=best), generations, cells, runs.log, scratch)
+        key = jnp.where(going, Key(seeds).fold(runs.generations + 2).seed, runs.key)
+        return Runs(runs.tally._replace(best_genes=best), generations, cells, runs.log, scratch, key)
 
     def _counted(self, runs: Runs, evaluated: Sequence[Evaluated]) -> Runs:
         tally = record(runs.tally, evaluated, self.problem, self.budget)

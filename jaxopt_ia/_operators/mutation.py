@@ -59,6 +59,10 @@ class Mutation:
         """About how many bits the longest mutation in a batch flips."""
         return n
 
+    def without_copies(self, n: int) -> tuple[float, "Mutation"]:
+        """The chance of an unchanged copy, and the operator that makes the other mutants. It may leave them in."""
+        return 0, self
+
 
 def mutate(key: Key, mutation: Mutation, clones: Cells, space: Space) -> Evaluated:
     """The offspring of `clones`. One that is strictly fitter than its parent has age 0; others inherit theirs."""
@@ -140,6 +144,19 @@ class StandardBitMutation(RandomFlips):
         if rate == 1:
             return np.where(k == n, 0, -np.inf)
         return log_choose(n) + k * math.log(rate) + (n - k) * math.log1p(-rate)
+
+    def without_copies(self, n: int) -> tuple[float, Mutation]:
+        return math.exp(self.log_count_probabilities(n)[0]), Redrawn(self)
+
+
+@dataclasses.dataclass(frozen=True)
+class Redrawn(RandomFlips):
+    """Draw again, at no cost, until a bit flips."""
+
+    flips: RandomFlips
+
+    def log_count_probabilities(self, n: int) -> NDArray[np.float64]:
+        return np.append(-np.inf, special.log_softmax(self.flips.log_count_probabilities(n)[1:]))
 
 
 @dataclasses.dataclass(frozen=True)

@@ -87,6 +87,9 @@ class Space:
     """A representation of the cells of one problem. Besides its cells, a run may have some *scratch* arrays."""
 
     problem: Problem
+    skipped: Any = 0
+    """While it is open: the generations [R] before this one that it has passed over, because they change nothing."""
+
     in_place: ClassVar[bool] = False
     """Whether its work is gathers and scatters, which gain nothing from a CPU's vector units."""
 
@@ -131,6 +134,10 @@ class Space:
     def adopt(self, first: Cells) -> tuple[Cells, Any]:
         """The first population as it is kept between generations, and the scratch."""
         return first, None
+
+    def unpacked(self, genes: Any, score: Array) -> Any:
+        """Genes that were kept between generations, as a generation takes them."""
+        return genes
 
     def open(self, scratch: Any, room: Array) -> Self:
         """This space for one generation, in which each run may make `room` [R] evaluations: none if it waits."""

@@ -67,10 +67,10 @@ class Flips(Space):
         return cells, best.genes, self.scratch
 
     def apply(self, key: Key, mutation: Operator, clones: Cells) -> Mutants:
-        draft, score, cost = self._mutated(key, mutation, clones, clones.genes.strings, self.scratch)
+        draft, score, cost = self._mutated(key, mutation, clones, clones.genes.strings, self.scratch, clones.genes.memo)
         self.scratch = draft.deck
         return Mutants(Genes(draft.strings, draft.memo), score, cost)
 
-    def _mutated(self, key: Key, mutation: Operator, clones: Cells, strings: Array, deck: Array) -> Mutants:
-        draft = Draft(strings, deck, clones.genes.memo, jnp.zeros(clones.score.shape, "int32"))
+    def _mutated(self, key: Key, mutation: Operator, clones: Cells, strings: Array, deck: Array, memo: Any) -> Mutants:
+        draft = Draft(strings, deck, memo, jnp.zeros(clones.score.shape, "int32"))
         return mutation(key, clones._replace(genes=draft), Drafts(self.problem, self.updates, self.room))

@@ -1,24 +1,24 @@
 """A parent and its one offspring in a single string, which is never copied."""
 
 import dataclasses
+import math
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
+from jaxopt_ia._arrays.discrete import draw_from
 from jaxopt_ia._arrays.keys import Key
 from jaxopt_ia._arrays.lanes import Lanes, on_lanes
-from jaxopt_ia._spaces.base import Best, Cells, Mutants, Operator
+from jaxopt_ia._arrays.order import where
+from jaxopt_ia._spaces.base import Best, Cells, Mutants
 from jaxopt_ia._spaces.drafts import toggled
 from jaxopt_ia._spaces.flips import Flips
 
-
-class Change(NamedTuple):
-    """The genes of a cell: the parent's string, with so many of the deck's first positions flipped."""
-
-    flips: Array
-    memo: Any
+_WORTH_SKIPPING = 0.1, 0.7  # chances of a copy. Below there are too few, and above their law has a long tail
+_MOST_COPIES = 128  # in a row, at such a chance and with a probability that a draw resolves
 
 
 class _Record(NamedTuple):
@@ -32,16 +32,18 @@ class _Record(NamedTuple):
 class _Scratch(NamedTuple):
     strings: Array  # [W, 1, R]
     deck: Array
+    memo: Any  # the parent's
     record: _Record | None
 
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass
 class OneString(Flips):
-    """The space of `Change`s. A mutation flips the string, and what selection rejects is flipped back."""
+    """The genes of a cell are a bool: whether it has the flips of this generation's mutation. Those that selection
+    rejects are flipped back. Between generations there are no genes."""
 
     elitist: bool = dataclasses.field(default=True, metadata={"static": True})  # so that the parent is a best point
-    flipped: Any = None  # by this generation's mutation
+    mutant: Any = None  # with its draft
 
     def best(self, genes: Any, scratch: _Scratch) -> Array:
         return (scratch.record or scratch).strings
@@ -49,22 +51,34 @@ class OneString(Flips):
     def adopt(self, first: Cells) -> tuple[Cells, _Scratch]:
         (strings, memo), none = first.genes, jnp.zeros(first.score.shape, "int32")
         record = None if self.elitist else _Record(strings, jnp.zeros((len(strings) + 1, *none.shape), "int32"), none)
-        return first._replace(genes=Change(none, memo)), _Scratch(strings, super().adopt(first)[1], record)
+        return first._replace(genes=None), _Scratch(strings, super().adopt(first)[1], memo, record)
 
-    def apply(self, key: Key, mutation: Operator, clones: Cells) -> Mutants:
-        draft, score, cost = self._mutated(key, mutation, clones, *self.scratch[:2])
-        self.scratch, self.flipped = self.scratch._replace(strings=draft.strings, deck=draft.deck), draft.dealt
-        return Mutants(Change(draft.dealt, draft.memo), score, cost)
+    def unpacked(self, genes: None, score: Array) -> Array:
+        return jnp.zeros(score.shape, bool)
 
-    def close(self, cells: Cells, best: Best) -> tuple[Cells, Any, _Scratch]:
-        kept, improved = cells.genes.flips > 0, best.genes.flips[None] > 0
+    def apply(self, key: Key, mutation: Any, clones: Cells) -> Mutants:
+        """An elitist gains nothing from a copy. So one draw passes over the generations that would make one."""
+        chance, changing = mutation.without_copies(self.problem.n)
+        if self.elitist and _WORTH_SKIPPING[0] < chance < _WORTH_SKIPPING[1]:
+            (key, copy_key), mutation = key.split(), changing
+            copies = draw_from(copy_key, chance ** np.arange(math.ceil(-64 / math.log2(chance))), (1,), _MOST_COPIES)
+            self.skipped = jnp.minimum(copies[0], jnp.maximum(self.room - 1, 0))
+        else:
+            copies = 0
+        mutant = self._mutated(key, mutation, clones, *self.scratch[:3])
+        self.mutant = mutant._replace(cost=mutant.cost + copies)
+        return self.mutant._replace(genes=jnp.ones(clones.score.shape, bool))
+
+    def close(self, cells: Cells, best: Best) -> tuple[Cells, None, _Scratch]:
+        kept, improved, (mutant, score, cost) = cells.genes, best.genes[None], self.mutant
         if self.elitist:  # the budget may end before a better offspring, and NaN must come to light
-            kept = jnp.where(cells.score == best.score, kept, improved)
+            kept = (kept | (score != score)) & (cost <= self.room)
 
         def settle(lanes: Lanes, scratch: _Scratch, size: Any) -> tuple[_Scratch, Any]:
-            deck, flipped, keeps = scratch.deck, lanes.own(self.flipped), lanes.own(kept)
+            deck, flipped, keeps = scratch.deck, lanes.own(mutant.dealt), lanes.own(kept)
+            rejected = flipped * ~keeps
             strings = lanes.loop(
-                lambda step, _: step < flipped * ~keeps,
+                lambda step, _: step < rejected,
                 lambda step, strings, made: toggled(lanes, strings, lanes.get(deck, step * made), made),
                 scratch.strings,
             )
@@ -74,16 +88,17 @@ class OneString(Flips):
             record = _followed(lanes, scratch, size, flipped, keeps, lanes.own(improved))
             return scratch._replace(record=record._replace(size=scratch.record.size)), record.size
 
-        scratch, size = on_lanes(settle, self.scratch, self.scratch.record and self.scratch.record.size)
+        scratch, size = on_lanes(
+            settle, _Scratch(*mutant[:2], None, self.scratch.record), self.scratch.record and self.scratch.record.size
+        )
         if scratch.record:
             scratch = scratch._replace(record=scratch.record._replace(size=size))
-        cells = cells._replace(genes=cells.genes._replace(flips=0 * cells.genes.flips))
-        return cells, best.genes._replace(flips=0 * best.genes.flips), scratch
+        return cells._replace(genes=None), None, scratch._replace(memo=where(kept, mutant.memo, self.scratch.memo))
 
 
 def _followed(lanes: Lanes, scratch: Any, size: Array, flipped: Array, kept: Array, improved: Array) -> _Record:
     """The record after a generation. It catches up only on a new best, and then by the words that have changed."""
-    strings, deck, (best, stale, _) = scratch
+    strings, deck, _, (best, stale, _) = scratch
     words = len(strings)
 
     def catch_up(step: Array, best: Array, made: Any) -> Array:

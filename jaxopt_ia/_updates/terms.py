@@ -10,6 +10,7 @@ import functools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -108,16 +109,20 @@ class _Lists(NamedTuple):
         return cls(entry.reshape(-1, slots), None if lengths[-1] <= slots else starts.astype("int32"))
 
     def laid_out(self, values: NDArray[Any]) -> NDArray[Any]:
-        """The values [entries, ...] in the order of the slots, flat, with 0 in the empty ones."""
-        return _compact(np.concatenate([values, np.zeros_like(values[:1])]))[self.entry].ravel()
+        """The values [entries, K] as [blocks, slots, K], with 0 in the empty slots."""
+        return _compact(np.concatenate([values, np.zeros_like(values[:1])]))[self.entry]
 
-    def total(self, flip: Flip, visit: Callable[[Array], list[Array]], zeros: list[Array]) -> list[Array]:
-        """The sums of `visit(slots)` [K, *L] over the list of the flipped bit."""
+    def total(self, flip: Flip, visit: Callable[[Array, Any], list[Array]], zeros: list[Array]) -> list[Array]:
+        """The sums of `visit(block, slot)` over the list of the flipped bit."""
         slots = self.entry.shape[1]
 
         def in_block(block: Array) -> list[Array]:
-            found = visit((slots * block + indices(slots, block.ndim + 1)).astype("uint32"))
-            return [reduce_rows(jnp.add, values) for values in found]
+            if block.ndim:
+                return [reduce_rows(jnp.add, values) for values in visit(block, indices(slots, block.ndim + 1))]
+            return [
+                sum(values[1:], values[0])
+                for values in zip(*(visit(block, slot) for slot in range(slots)), strict=True)
+            ]
 
         if self.starts is None:
             return in_block(flip.position)
@@ -189,11 +194,11 @@ class Tables:
 
     def rises(self, flip: Flip, dtype: Any) -> list[Array]:
         (lists, others, tables), rest = self._by_bit, self.bits.shape[1] - 1
+        others, tables = jax.tree.map(jnp.asarray, (others, tables))  # once, and not for each slot
 
-        def visit(slots: Array) -> list[Array]:
-            digits = [flip.bits(lookup(others, rest * slots + place)) for place in range(rest)]
-            place = (slots << rest) + _number(digits).astype("uint32")
-            return [lookup(table, place).astype(dtype) for table in tables]
+        def visit(block: Array, slot: Any) -> list[Array]:
+            assignment = _number([flip.bits(lookup(others, block, slot, place)) for place in range(rest)])
+            return [lookup(table, block, slot, assignment).astype(dtype) for table in tables]
 
         return lists.total(flip, visit, [jnp.zeros(flip.position.shape, dtype)] * len(tables))
 
