@@ -27,7 +27,7 @@ def log_choose(n: int) -> NDArray[np.float64]:
 def draw_from(
     key: Key, probabilities: NDArray[np.float64], shape: tuple[int, ...], most_compared: int = UNROLL
 ) -> Array:
-    """Indices int32[*shape, R] into one vector of probabilities: by comparisons where few are possible, else by table."""
+    """Indices int32[*shape, R] into one vector of probabilities: by comparisons if few are possible, else by table."""
     total = 2 ** (word_bits() - 1)
     shares = np.rint(probabilities / probabilities.sum() * total).astype(word_type())
     possible = np.flatnonzero(shares)
@@ -77,23 +77,35 @@ class Table:
 
     threshold: Any  # word[rows * width]: a column's share for its first outcome
     level: Any  # int32[rows * width * 2]
-    cost: Any  # int32[rows * width * 2]
+    cost: Any  # the same, or one int32 for all
     width: int = dataclasses.field(metadata={"static": True})
 
     @classmethod
     def of(cls, blocks: Sequence[Rows]) -> Self:
-        level, cost, weight = map(stack, zip(*blocks, strict=True))
-        share, alias = _aliases(weight)
-        threshold = np.rint(share * 2.0 ** word_bits()).clip(0, np.nextafter(2.0 ** word_bits(), 0))
-        level, cost = (np.stack([a, np.take_along_axis(a, alias, 1)], 2).ravel() for a in (level, cost))
-        return cls(threshold.astype(word_type()).ravel(), level, cost, weight.shape[1])
+        """Block by block, so that little more than the table itself is ever in memory."""
+        width, ends = max(block.weight.shape[1] for block in blocks), np.cumsum([len(block.weight) for block in blocks])
+        costs = np.unique(
+            [end(b.cost, where=b.weight > 0, initial=b.cost[0, 0]) for b in blocks for end in (np.min, np.max)]
+        )
+        threshold, level = np.empty((ends[-1], width), word_type()), np.empty((ends[-1], width, 2), np.int32)
+        cost = np.empty_like(level) if len(costs) > 1 else None
+        for end, block in zip(ends, blocks, strict=True):
+            rows = slice(end - len(block.weight), end)
+            *outcomes, weight = (np.pad(array, ((0, 0), (0, width - array.shape[1]))) for array in block)
+            share, alias = _aliases(weight)
+            threshold[rows] = np.rint(share * 2.0 ** word_bits()).clip(0, np.nextafter(2.0 ** word_bits(), 0))
+            for whole, own in zip((level, cost), outcomes, strict=True):
+                if whole is not None:
+                    whole[rows] = np.stack([own, np.take_along_axis(own, alias, 1)], 2)
+        return cls(threshold.ravel(), level.ravel(), costs[0] if cost is None else cost.ravel(), width)
 
     def draw(self, key: Key, row: Array) -> tuple[Array, Array]:
         word = fence(key.words(row.shape[:-1]))
         column = fence(row * self.width + scaled(word, self.width))
         # What the choice of the column left of the word is still uniform.
         index = fence(2 * column + (word * self.width >= lookup(self.threshold, column)))
-        return lookup(self.level, index), lookup(self.cost, index)
+        cost = lookup(self.cost, index) if self.cost.ndim else jnp.full(index.shape, self.cost)
+        return lookup(self.level, index), cost
 
 
 def _aliases(weight: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.int32]]:

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxopt_ia._algorithms.base import Algorithm
-from jaxopt_ia._operators.laws import Law, Levels
+from jaxopt_ia._arrays.discrete import log_choose
+from jaxopt_ia._operators.laws import NEGLIGIBLE, Law, Levels
 from jaxopt_ia._operators.mutation import Mutation
 from jaxopt_ia._problems.base import Problem
 
@@ -62,4 +63,15 @@ class Chain:
     def generations(self, negligible: float, levels: Levels | None = None) -> Iterator[tuple[Levels, Law]]:
         """The law of a whole generation, in blocks of levels and with every array at its full shape."""
         for block in blocks(self.algorithm._mutations(self.problem.n)[0], self.problem, negligible, levels):
-            yield block, Law(*np.broadcast_arrays(*self.algorithm._law(self.problem, block, negligible)))
+            yield block, self.generation(block, negligible)
+
+    def generation(self, levels: Levels, negligible: float) -> Law:
+        return Law(*np.broadcast_arrays(*self.algorithm._law(self.problem, levels, negligible)))
+
+    def reachable(self, start: int | None) -> NDArray[np.bool_]:
+        """The levels that a run may visit, from a level or from a uniform string."""
+        n = self.problem.n
+        if self.has_free_riders or not self.algorithm._elitist:
+            return np.ones(n + 1, bool)
+        first = [start] if start is not None else log_choose(n) - n * np.log(2) > np.log(NEGLIGIBLE)
+        return self.scores >= self.scores[first].min()

@@ -28,7 +28,7 @@ def _chain_obstacle(request: Request) -> str | None:
     obstacle = why_no_chain(algorithm, problem, request.start is not None)
     if not obstacle and algorithm._clones > 1:
         return "a budget or a trace may end between the offspring of one generation, which the chain does not see"
-    if not obstacle and not tables.fits(algorithm._mutations(problem.n)[0], problem):
+    if not obstacle and not tables.fits_chain(algorithm._mutations(problem.n)[0], problem):
         return f"its table would have more than {tables.MOST_ENTRIES:,} entries"
     return obstacle
 

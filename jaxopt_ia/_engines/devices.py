@@ -17,14 +17,14 @@ _ACCELERATOR_MOST_RUNS = 2**20
 _ACCELERATOR_MEMORY = 2**32  # assumed where a device does not tell
 
 
-def _cores() -> int:
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def workers(cores: int | None = None) -> list[Any]:
+def workers(most: int | None = None) -> list[Any]:
     """A device for each thread of work: every local device once, or a lone CPU once for each of its cores."""
     devices = jax.local_devices()
-    return devices * (cores or _cores()) if len(devices) == 1 and devices[0].platform == "cpu" else devices
+    return devices * (most or cores()) if len(devices) == 1 and devices[0].platform == "cpu" else devices
 
 
 def describe(devices: list[Any]) -> str:

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from jaxopt_ia._engines import devices, programs
 from jaxopt_ia._engines.chunk import EMPTY, Chunk, Orders
 from jaxopt_ia._engines.job import Job
-from jaxopt_ia._engines.process import Runs
+from jaxopt_ia._engines.process import Process, Runs
 from jaxopt_ia._engines.programs import Program
 
 _CHUNK_SECONDS = 0.05  # between two looks at the clock and at Ctrl-C
@@ -28,8 +28,8 @@ _FOREVER = np.int64(2**62)
 
 
 class _Worker:
-    def __init__(self, job: Job, device: Any, share: int) -> None:
-        self._job, self._device, self._share = job, device, share
+    def __init__(self, job: Job, device: Any, process: Process, share: int) -> None:
+        self._job, self._device, self._process, self._share = job, device, process, share
         self._place = np.zeros(0, np.int64)  # of each lane's run in the job
         self._finished = 0
         self.progress = 0.0  # runs finished, plus the share of the budget that the others have used
@@ -37,7 +37,6 @@ class _Worker:
     def work(self) -> None:
         job = self._job
         with jax.enable_x64(True):  # a setting of this thread alone
-            self._process = jax.device_put(job.process, self._device)
             program, batch = self._moved(None, self._share)
             steps, step_seconds, sparse_seconds = 1, 1.0, 0.0
             wanted, turns = self._share, 1
@@ -116,7 +115,8 @@ def drive(job: Job, crew: list[Any], report: Callable[[float], None]) -> None:
     """Run a job to its end, with a thread for each device of `crew`. `report` hears ten times a second how many
     runs' worth of work is done."""
     share = -(-len(job.numbers) // len(crew))
-    workers = [_Worker(job, device, share) for device in crew]
+    processes = {device: jax.device_put(job.process, device) for device in set(crew)}
+    workers = [_Worker(job, device, processes[device], share) for device in crew]
     pool = futures.ThreadPoolExecutor(len(workers), "jaxopt-ia")
     try:
         pending = {pool.submit(worker.work) for worker in workers}

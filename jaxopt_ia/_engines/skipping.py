@@ -59,8 +59,8 @@ class Skipping:
     @classmethod
     def of(cls, request: Request) -> Self:
         algorithm, problem, budget, start, trace = request
-        tables = skip_tables(Chain(algorithm, problem))
         level = None if start is None else Levels(problem).encode(start)
+        tables = skip_tables(Chain(algorithm, problem), None if level is None else int(level))
         return cls(problem, tables, np.int64(budget), level, algorithm._elitist, log.log_rows(1) * trace)
 
     @property

@@ -1,6 +1,7 @@
 """The tables of the `levels` and `chain` engines, built on the host from the laws of the mutations."""
 
 import functools
+from concurrent import futures
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,18 +9,26 @@ from numpy.typing import NDArray
 
 from jaxopt_ia._arrays.discrete import Rows, Table, stack
 from jaxopt_ia._chains.chain import Chain, blocks, has_affordable_law
+from jaxopt_ia._engines import devices
 from jaxopt_ia._operators import laws
 from jaxopt_ia._operators.laws import NEGLIGIBLE
 from jaxopt_ia._operators.mutation import Mutation
 from jaxopt_ia._problems.base import Problem
 
 MOST_ENTRIES = 7 * 10**6
+_THREADS = 4
+_NARROW = 100  # outcomes of a level up to which the chain has a table for every n
 _SKIPS_PER_BINOMIAL = 64  # about what a leap costs for each kind of idle generation
 
 
 def fits(mutation: Mutation, problem: Problem) -> bool:
     affordable = has_affordable_law(mutation, problem)
     return affordable and mutation.law_width(problem, NEGLIGIBLE) * (problem.n + 1) <= MOST_ENTRIES
+
+
+def fits_chain(mutation: Mutation, problem: Problem) -> bool:
+    narrow = has_affordable_law(mutation, problem) and mutation.law_width(problem, NEGLIGIBLE) <= _NARROW
+    return narrow or fits(mutation, problem)
 
 
 @functools.lru_cache(maxsize=2)
@@ -56,8 +65,18 @@ class _Block(NamedTuple):
 
 
 @functools.lru_cache(maxsize=2)
-def skip_tables(chain: Chain) -> SkipTables:
-    parts = [_skip_block(levels, law) for levels, law in chain.generations(NEGLIGIBLE)]
+def skip_tables(chain: Chain, start: int | None) -> SkipTables:
+    """A very large one leaves out the levels that no run can reach. Elsewhere they stay: they decide its width, and
+    with that the draws."""
+    mutation = chain.algorithm._mutations(chain.problem.n)[0]
+    reached = np.ones(chain.problem.n + 1, bool) if fits(mutation, chain.problem) else chain.reachable(start)
+
+    def part(levels: laws.Levels) -> _Block:
+        stay = laws.Law(levels[:, None], np.ones((len(levels), 1), int), np.zeros((len(levels), 1)))
+        return _skip_block(levels, chain.generation(levels, NEGLIGIBLE) if reached[levels].any() else stay)
+
+    with futures.ThreadPoolExecutor(min(devices.cores(), _THREADS)) as pool:
+        parts = list(pool.map(part, blocks(mutation, chain.problem, NEGLIGIBLE)))
     rate, rows, wants_leap, idle_cost, idle_chance = zip(*parts, strict=True)
     leaps = Leaps(np.concatenate(wants_leap), stack(idle_cost).T, stack(idle_chance).T)
     most_cost = max(int(leaps.cost.max()), 1)

@@ -95,11 +95,12 @@ class RandomFlips(Mutation):
         return laws.flips_on_ones(log_counts, levels, negligible)
 
     def law_width(self, problem: Problem, negligible: float) -> int:
-        return 2 * int(laws.likely_counts(self.log_count_probabilities(problem.n), negligible)[-1]) + 1
+        most = int(laws.likely_counts(self.log_count_probabilities(problem.n), negligible)[-1])
+        return most + 1 if problem._counts_leading_ones else 2 * most + 1
 
     def law_work(self, problem: Problem) -> float:
         counts = laws.likely_counts(self.log_count_probabilities(problem.n), laws.UNSEEN)
-        return float(problem.n) * len(counts) * counts[-1]
+        return float(problem.n) * (1 if problem._counts_leading_ones else len(counts)) * counts[-1]
 
     def most_flips(self, n: int) -> int:
         return int(laws.likely_counts(self.log_count_probabilities(n), 1e-4)[-1])
@@ -139,6 +140,7 @@ class StandardBitMutation(RandomFlips):
 
     chi: float
 
+    @functools.lru_cache(maxsize=4)  # noqa: B019
     def log_count_probabilities(self, n: int) -> NDArray[np.float64]:
         k, rate = np.arange(n + 1), self.chi / n
         if rate == 1:

@@ -159,6 +159,6 @@ def structure(proof: Proof, n: int) -> Structure:
 
 
 def _described(sums: int, widths: collections.Counter[int]) -> str:
-    most = max(widths, default=1)
-    terms = f"{widths.total():,} term{'s' * (widths.total() != 1)} of {'up to ' * (len(widths) > 1)}{most} bit{'s' * (most > 1)}"
+    count, most = widths.total(), max(widths, default=1)
+    terms = f"{count:,} term{'s' * (count != 1)} of {'up to ' * (len(widths) > 1)}{most} bit{'s' * (most > 1)}"
     return f"a sum of {terms}" if sums == 1 else f"a function of {sums} sums, with {terms} in all"

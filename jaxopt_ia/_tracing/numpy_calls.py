@@ -57,7 +57,8 @@ def _add_operator(name: str, function: Callable[..., Any]) -> None:
     setattr(_Array, f"__r{name}__", lambda self, other: _like_numpy(function, function, other, self))
 
 
-for _name in "add sub mul truediv floordiv mod pow matmul and or xor lshift rshift eq ne lt le gt ge neg pos abs invert getitem".split():  # noqa: SIM905
+_OPERATORS = "add sub mul truediv floordiv mod pow matmul and or xor lshift rshift eq ne lt le gt ge neg pos abs invert"
+for _name in *_OPERATORS.split(), "getitem":
     _add_operator(_name, getattr(operator, f"__{_name}__"))
 for _name, _function in {
     "len": len,
