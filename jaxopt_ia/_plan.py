@@ -98,6 +98,11 @@ class Plan:
         def hand_over() -> None:
             outcomes, improvements = job.collect()
             if len(outcomes.numbers):
+                trace = joined(improvements, len(outcomes.numbers)) if self.request.trace else None
+                if job.process.drifts:  # report the function's own value of the best point
+                    outcomes.best_fitness[:] = self.request.problem._settled(outcomes.best)
+                    if trace:
+                        trace.fitness[trace.offsets[1:] - 1] = outcomes.best_fitness
                 result = Result(
                     **self.description,
                     device=devices.describe(crew),
@@ -107,7 +112,7 @@ class Plan:
                     generations=outcomes.generations,
                     success=outcomes.success,
                     best_fitness=outcomes.best_fitness,
-                    trace=joined(improvements, len(outcomes.numbers)) if self.request.trace else None,
+                    trace=trace,
                     _packed_best=outcomes.best.view(np.uint8),
                     notes=self.request.problem._notes(outcomes.best_fitness, outcomes.success),
                 )

@@ -3,6 +3,7 @@
 There are two schedules. They make the same runs, and a batch can move from one to the other between chunks.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -38,13 +39,17 @@ class Chunk(NamedTuple):
     steps: Array
 
 
-def _with_empty_log(runs: Runs) -> Runs:
-    return runs._replace(log=runs.log and runs.log._replace(size=0 * runs.log.size))
+def _begun(process: Process, runs: Runs, orders: Orders) -> tuple[Array, Runs]:
+    """The runs' keys, and the batch with its fresh runs and an empty log."""
+    seeds = fence(fold_in(orders.seed, orders.run))
+    runs = runs._replace(log=runs.log and runs.log._replace(size=0 * runs.log.size))
+    return seeds, lax.cond(
+        jnp.any(orders.fresh), lambda: order.where(orders.fresh, process.begin(seeds, orders.fresh), runs), lambda: runs
+    )
 
 
 def in_lockstep(process: Process, runs: Runs, orders: Orders) -> Chunk:
-    seeds = fence(fold_in(orders.seed, orders.run))
-    runs = order.where(orders.fresh, process.begin(seeds, orders.fresh), _with_empty_log(runs))
+    seeds, runs = _begun(process, runs, orders)
 
     def going(runs: Runs) -> Array:
         return fence(can_advance(process, runs) & (orders.run != EMPTY))
@@ -64,30 +69,31 @@ def in_lockstep(process: Process, runs: Runs, orders: Orders) -> Chunk:
     return chunk._replace(going=unfinished(process, chunk.runs.tally) & (orders.run != EMPTY))
 
 
-def in_turn(process: Process, runs: Runs, orders: Orders) -> Chunk:
-    """One run after another, for a single CPU kernel. The runs share the steps, which count their effort too."""
+def in_turn(as_kernel: Callable[..., Any], process: Process, runs: Runs, orders: Orders) -> tuple[Chunk, Any]:
+    """One run after another. `as_kernel(function, *arguments)` gives the result, and something that must be returned."""
+    seeds, runs = _begun(process, runs, orders)
+    occupied = orders.run != EMPTY
+    turns = jnp.max(occupied * jnp.arange(1, len(seeds) + 1, dtype="uint32"))
+    (runs, steps), kept = as_kernel(_turns, process, runs, seeds, orders.steps * occupied, turns)
+    return Chunk(runs, unfinished(process, runs.tally) & occupied, steps), kept
+
+
+def _turns(process: Process, runs: Runs, seeds: Array, until: Array, turns: Array) -> tuple[Runs, Array]:
+    """The first `turns` lanes each go on `until` [R] so many steps are made in all. Effort counts as steps."""
 
     def take_turn(lane: Array, state: tuple[Runs, Array]) -> tuple[Runs, Array]:
-        def own(array: Array) -> Array:
-            return lax.dynamic_slice_in_dim(array, lane, 1, array.ndim - 1)
-
         runs, spent = state
-        seed, occupied = own(seeds), own(orders.run)[0] != EMPTY
-        run = lax.cond(own(orders.fresh)[0], lambda: process.begin(seed), lambda: jax.tree.map(own, runs))
+        run, seed, most = jax.tree.map(lambda a: lax.dynamic_slice_in_dim(a, lane, 1, a.ndim - 1), (runs, seeds, until))
 
         def goes_on(state: tuple[Runs, Array]) -> Array:
             run, steps = state
-            return can_advance(process, run)[0] & (steps + process.effort(run)[0] < most)
+            return (can_advance(process, run) & (steps + process.effort(run) < most))[0]
 
         def step(state: tuple[Runs, Array]) -> tuple[Runs, Array]:
             return process.advance(seed, state[0], jnp.ones(1, bool)), state[1] + 1
 
-        most = orders.steps * occupied
         run, steps = lax.while_loop(goes_on, step, (run, spent - process.effort(run)[0]))
         runs = jax.tree.map(lambda all_, one: lax.dynamic_update_slice_in_dim(all_, one, lane, one.ndim - 1), runs, run)
         return runs, steps + process.effort(run)[0]
 
-    seeds = fold_in(orders.seed, orders.run)
-    lanes = jnp.max(jnp.where(orders.run == EMPTY, 0, jnp.arange(1, len(seeds) + 1, dtype="uint32")))
-    runs, steps = lax.fori_loop(np.uint32(0), lanes, take_turn, (_with_empty_log(runs), jnp.int64(0)))
-    return Chunk(runs, unfinished(process, runs.tally) & (orders.run != EMPTY), steps)
+    return lax.fori_loop(np.uint32(0), turns, take_turn, (runs, jnp.int64(0)))

@@ -17,6 +17,11 @@ _ACCELERATOR_MOST_RUNS = 2**20
 _ACCELERATOR_MEMORY = 2**32  # assumed where a device does not tell
 
 
+def wants(feature: str) -> bool:
+    """Whether the user has left a feature on. Each changes the speed, and never a result."""
+    return os.environ.get(f"JAXOPT_IA_{feature}", "").strip().lower() not in ("off", "0", "false", "no", "none")
+
+
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -63,11 +68,3 @@ def compiler_options(platform: str) -> dict[str, Any]:
         "cpu-parallel-task-assigner",  # every core has its own batch already
     ]
     return {"xla_cpu_prefer_vector_width": 512, "xla_disable_hlo_passes": ",".join(passes)}
-
-
-def kernel_options() -> dict[str, Any]:
-    """The same, for a chunk that is one CPU kernel."""
-    return {
-        "xla_disable_hlo_passes": "small-while-loop-hoisting,tree_reduction_rewriter,cpu-parallel-task-assigner",
-        "xla_cpu_copy_insertion_use_region_analysis": True,  # it orders reads before writes, in place of copying
-    }

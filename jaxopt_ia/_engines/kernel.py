@@ -5,6 +5,7 @@ It rests on an attribute that is internal to XLA. Where that is rejected or igno
 
 import functools
 import operator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -12,6 +13,7 @@ from jax import Array
 
 from jaxopt_ia._arrays.loops import one_kernel
 from jaxopt_ia._engines.chunk import Chunk, Orders, in_turn
+from jaxopt_ia._engines.devices import compiler_options
 from jaxopt_ia._engines.process import Process, Runs
 from jaxopt_ia._tracing.jaxprs import equations
 
@@ -20,7 +22,7 @@ ATTRIBUTE = "xla_cpu_small_call"
 # What such a kernel can hold, and computes to the same last digit as XLA's usual kernels do.
 _PRIMITIVES = frozenset(
     """
-    xla_metadata_value jit closed_call custom_jvp_call while cond scan platform_index stop_gradient copy iota
+    jit closed_call custom_jvp_call while cond scan platform_index stop_gradient copy iota
     broadcast_in_dim reshape squeeze transpose rev pad slice split concatenate stack unstack tile
     dynamic_slice dynamic_update_slice gather select_n clamp convert_element_type bitcast_convert_type
     eq ne lt le gt ge lt_to le_to eq_to and or xor not shift_left shift_right_logical shift_right_arithmetic
@@ -40,28 +42,31 @@ class Kernel(NamedTuple):
         return self.program(process, runs, orders)[0]
 
 
-def _using_all(*arguments: Any) -> tuple[Chunk, Array]:
-    """XLA aborts the process if it finds that the kernel has no use for one of its arguments."""
-    firsts = [array.ravel()[0] != 0 for array in jax.tree.leaves(arguments) if array.size]
-    return in_turn(*arguments), functools.reduce(operator.xor, firsts)
+class _UnfitError(Exception):
+    pass
 
 
-def compiled(options: dict[str, Any], *shapes: Any) -> Kernel | None:
+def _as_kernel(function: Callable[..., Any], *arguments: Any) -> tuple[Any, Array]:
+    from jax.experimental.xla_metadata import set_xla_metadata
+
+    @jax.jit
+    def kernel(*arguments: Any) -> tuple[Any, Array]:
+        """XLA aborts the process if it finds that the kernel has no use for one of its arguments."""
+        firsts = [array.ravel()[0] != 0 for array in jax.tree.leaves(arguments) if array.size]
+        return function(*arguments), functools.reduce(operator.xor, firsts)
+
+    with one_kernel(True):
+        if not _PRIMITIVES.issuperset(each.primitive.name for each in equations(kernel.trace(*arguments).jaxpr.jaxpr)):
+            raise _UnfitError
+        return set_xla_metadata(kernel(*arguments), **{ATTRIBUTE: "true", "inlineable": "false"})
+
+
+def compiled(*shapes: Any) -> Kernel | None:
     """`in_turn` for arguments of these shapes, if it can be one kernel."""
-
-    def chunk(*arguments: Any) -> tuple[Chunk, Array]:
-        from jax.experimental.xla_metadata import set_xla_metadata
-
-        with one_kernel(True):
-            result = jax.jit(functools.partial(_using_all))(*arguments)
-        return set_xla_metadata(result, **{ATTRIBUTE: "true", "inlineable": "false"})
-
+    options = compiler_options("cpu") | {"xla_cpu_copy_insertion_use_region_analysis": True}  # it copies less
     try:
-        traced = jax.jit(chunk, compiler_options=options).trace(*shapes)
-        if not _PRIMITIVES.issuperset(equation.primitive.name for equation in equations(traced.jaxpr.jaxpr)):
-            return None
-        program = traced.lower().compile()
-    except (ImportError, jax.errors.JaxRuntimeError):
+        program = jax.jit(functools.partial(in_turn, _as_kernel), compiler_options=options).lower(*shapes).compile()
+    except (_UnfitError, ImportError, jax.errors.JaxRuntimeError):
         return None
     lines = (program.as_text() or "").splitlines()
     return Kernel(program) if any(" call(" in line and f'{ATTRIBUTE}="true"' in line for line in lines) else None

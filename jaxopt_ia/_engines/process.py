@@ -53,6 +53,10 @@ class Process(Protocol):
     @property
     def footprint(self) -> Footprint: ...
 
+    @property
+    def drifts(self) -> bool:
+        """Whether its scores gather rounding errors."""
+
     def effort(self, runs: Runs) -> Array:
         """int64[R]: a count that grows with the work done, where the number of steps does not tell it."""
 

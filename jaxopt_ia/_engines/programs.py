@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxopt_ia._engines import kernel
 from jaxopt_ia._engines.chunk import Orders, in_lockstep
-from jaxopt_ia._engines.devices import compiler_options, kernel_options
+from jaxopt_ia._engines.devices import compiler_options, wants
 from jaxopt_ia._engines.process import Process, Runs
 
 MOST_PROGRAMS = 48
@@ -40,7 +40,7 @@ def lockstep(platform: str, process: Process, width: int) -> Program:
 
 
 def one_kernel(device: Any, process: Process, width: int) -> Program | None:
-    return _kept(device, process, width) if device.platform == "cpu" else None
+    return _kept(device, process, width) if device.platform == "cpu" and wants("KERNEL") else None
 
 
 def _kept(device: Any, process: Process, width: int) -> Any:
@@ -59,5 +59,5 @@ def _program(subject: _Subject) -> Program | None:
     sharding = jax.sharding.make_single_device_sharding(device)
     arguments = process, batch, Orders.idle(width)
     shapes = jax.tree.map(lambda array: jax.ShapeDtypeStruct(array.shape, array.dtype, sharding=sharding), arguments)
-    advance = kernel.compiled(kernel_options(), *shapes)
+    advance = kernel.compiled(*shapes)
     return advance and Program(advance, batch, True)

@@ -60,6 +60,10 @@ class Stepwise:
         peak = 4 * population + 3 * max(parents, clones) * workspace
         return Footprint(hot, peak + 3 * log.ENTRY_BYTES * self.log_rows, vectorises=not self.space.in_place)
 
+    @property
+    def drifts(self) -> bool:
+        return self.space.drifts
+
     def effort(self, runs: Runs) -> Array:
         return runs.tally.evaluations * self.space.makes_every_flip
 

@@ -90,6 +90,10 @@ class Problem(Config):
     def _why_nan(self, point: NDArray[np.bool_], shown: str) -> str:
         return f"{self} returned NaN at {shown}. Return -inf or inf for a point to avoid."
 
+    def _settled(self, strings: NDArray[np.uint32]) -> NDArray[np.float64]:
+        """On the host: the fitness of packed strings [R, W], for a problem whose updates drift."""
+        raise NotImplementedError
+
     def _notes(self, best_fitness: NDArray[np.float64], success: NDArray[np.bool_]) -> dict[str, str]:
         """What a summary of these runs should say about the problem, by topic."""
         return {}

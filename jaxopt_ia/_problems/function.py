@@ -185,6 +185,9 @@ class Function(Problem):
             values = host.values(self.function, points, jnp.broadcast_to(wanted, strings.shape[1:]).ravel())
         return self._oriented(values).reshape(strings.shape[1:])
 
+    def _settled(self, strings: NDArray[np.uint32]) -> NDArray[np.float64]:
+        return self._fitness(self._sampled.in_batches(lambda rows: self._score(rows.T[:, None]), strings)).astype(float)
+
     def _notes(self, best_fitness: NDArray[np.float64], success: NDArray[np.bool_]) -> dict[str, str]:
         if self._level_scores is not None:
             how = "proved" if self._structure and self._structure.of_ones else "declared"

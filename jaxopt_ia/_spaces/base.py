@@ -96,6 +96,10 @@ class Space:
     makes_every_flip: ClassVar[bool] = True
 
     @property
+    def drifts(self) -> bool:
+        return False
+
+    @property
     def cell_bytes(self) -> int:
         raise NotImplementedError
 

@@ -36,6 +36,10 @@ class Flips(Space):
         return cast(Updates, self.problem._updates)
 
     @property
+    def drifts(self) -> bool:
+        return self.updates.drifts
+
+    @property
     def cell_bytes(self) -> int:
         return 4 * words.word_count(self.problem.n) + 16
 

@@ -8,7 +8,7 @@ flip touches nothing but its bit.
 import dataclasses
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -20,9 +20,9 @@ from jaxopt_ia._arrays import words
 from jaxopt_ia._arrays.loops import fence, indices, reduce_rows
 from jaxopt_ia._arrays.order import lookup
 from jaxopt_ia._updates.base import Flip
+from jaxopt_ia._updates.lists import Lists
 
 _MOST_SELECTED = 3  # bits of a term whose value is picked by selects, which vectorise over the runs as no gather does
-_MOST_SLOTS = 32
 _LONGEST_TABLED = 4  # of clauses
 
 
@@ -82,58 +82,6 @@ def _compact(array: NDArray[Any]) -> NDArray[Any]:
     return array.astype(next(dtype for dtype in ("int8", "int16", "int32", "int64") if most <= np.iinfo(dtype).max))
 
 
-class _Lists(NamedTuple):
-    """For each bit, a list of entries in blocks of one length."""
-
-    entry: NDArray[np.int64]  # [blocks, slots]: indices of the entries given, or -1 for none
-    starts: NDArray[np.int32] | None  # each bit's first block. None where bit i has just block i
-
-    @classmethod
-    def of(cls, n: int, bit: NDArray[Any]) -> "_Lists":
-        degrees = np.bincount(bit, minlength=n)
-        # A list that takes more or fewer blocks than most costs a mispredicted branch, worth about four slots.
-        counts = np.bincount(degrees)
-        lengths = np.flatnonzero(counts)
-
-        def cost(slots: int) -> float:
-            shares = np.bincount(-(-lengths // slots), counts[lengths]) / n
-            if lengths[-1] <= slots:
-                return slots
-            return (slots + 1) * (shares @ np.arange(len(shares))) + 4 * (1 - shares.max())
-
-        slots = min(range(1, _MOST_SLOTS + 1), key=cost)
-        blocks = np.ones(n, int) if lengths[-1] <= slots else -(-degrees // slots)
-        starts, order = np.append(0, blocks.cumsum()), np.argsort(bit, kind="stable")
-        entry = np.full(starts[-1] * slots, -1)
-        entry[np.arange(len(bit)) + (slots * starts[:-1] - (degrees.cumsum() - degrees)).repeat(degrees)] = order
-        return cls(entry.reshape(-1, slots), None if lengths[-1] <= slots else starts.astype("int32"))
-
-    def laid_out(self, values: NDArray[Any]) -> NDArray[Any]:
-        """The values [entries, K] as [blocks, slots, K], with 0 in the empty slots."""
-        return _compact(np.concatenate([values, np.zeros_like(values[:1])]))[self.entry]
-
-    def total(self, flip: Flip, visit: Callable[[Array, Any], list[Array]], zeros: list[Array]) -> list[Array]:
-        """The sums of `visit(block, slot)` over the list of the flipped bit."""
-        slots = self.entry.shape[1]
-
-        def in_block(block: Array) -> list[Array]:
-            if block.ndim:
-                return [reduce_rows(jnp.add, values) for values in visit(block, indices(slots, block.ndim + 1))]
-            return [
-                sum(values[1:], values[0])
-                for values in zip(*(visit(block, slot) for slot in range(slots)), strict=True)
-            ]
-
-        if self.starts is None:
-            return in_block(flip.position)
-        first, end = fence((lookup(self.starts, flip.position), lookup(self.starts, flip.position + 1) * flip.made))
-
-        def add(step: Array, sums: list[Array], going: Any) -> list[Array]:
-            return [a + b * going for a, b in zip(sums, in_block((first + step) * going), strict=True)]
-
-        return flip.lanes.loop(lambda step, _: first + step < end, add, zeros)
-
-
 @dataclasses.dataclass(frozen=True, eq=False)
 class Linear:
     """Each one adds its weight."""
@@ -180,27 +128,36 @@ class Tables:
         return [reduce_rows(jnp.add, fence(value(_compact(table))).astype(dtype)) for table in self.values]
 
     @functools.cached_property
-    def _by_bit(self) -> tuple[_Lists, NDArray[Any], list[NDArray[Any]]]:
-        """An entry for each bit of each term: the term's other bits, and its rise at each assignment of those."""
-        count, k = self.bits.shape
-        lists = _Lists.of(self.n, self.bits.T.ravel())
+    def _by_bit(self) -> tuple[Lists, list[NDArray[Any]]]:
+        """An entry for each bit of each term: its kind, and the term's other bits. And for each sum, the rise of each
+        kind at each assignment of those. Kind 0 is for empty slots."""
+        k = self.bits.shape[1]
+        tables, kind = _distinct(self.values.swapaxes(0, 1))
+        halves = [np.diff(tables.reshape(*tables.shape[:2], -1, 2, 2**place), axis=3) for place in range(k)]
+        rises, rise = _distinct(np.concatenate([half.reshape(*tables.shape[:2], -1) for half in halves]))
+        kinds = 1 + rise.reshape(k, -1)[:, kind].ravel()
         others = np.concatenate([np.delete(self.bits, place, 1) for place in range(k)])
-
-        def rises(table: NDArray[Any]) -> NDArray[Any]:
-            each = [np.diff(table.reshape(count, -1, 2, 2**place), axis=2).reshape(count, -1) for place in range(k)]
-            return lists.laid_out(np.concatenate([_compact(rise) for rise in each]))
-
-        return lists, lists.laid_out(others), [rises(table) for table in self.values]
+        padded = np.pad(rises, ((1, 2 ** len(rises).bit_length() - len(rises) - 1), (0, 0), (0, 0)))  # for any field
+        return Lists.of(self.n, self.bits.T.ravel(), [kinds, *others.T]), [
+            _compact(each.ravel()) for each in padded.swapaxes(0, 1)
+        ]
 
     def rises(self, flip: Flip, dtype: Any) -> list[Array]:
-        (lists, others, tables), rest = self._by_bit, self.bits.shape[1] - 1
-        others, tables = jax.tree.map(jnp.asarray, (others, tables))  # once, and not for each slot
+        (lists, tables), rest = self._by_bit, self.bits.shape[1] - 1
+        tables = jax.tree.map(jnp.asarray, tables)  # once, and not for each slot
 
-        def visit(block: Array, slot: Any) -> list[Array]:
-            assignment = _number([flip.bits(lookup(others, block, slot, place)) for place in range(rest)])
-            return [lookup(table, block, slot, assignment).astype(dtype) for table in tables]
+        def visit(kind: Array, *others: Array) -> list[Array]:
+            place = kind << rest | _number([flip.bits(other) for other in others]).astype("uint32")
+            return [lookup(table, place).astype(dtype) for table in tables]
 
-        return lists.total(flip, visit, [jnp.zeros(flip.position.shape, dtype)] * len(tables))
+        return lists.total(flip, visit)
+
+
+def _distinct(rows: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.intp]]:
+    """The distinct rows, and which of them each row is."""
+    flat = np.ascontiguousarray(_compact(rows).reshape(len(rows), -1))
+    _, first, which = np.unique(flat.view(f"V{flat[0].nbytes}")[:, 0], return_index=True, return_inverse=True)
+    return rows[first], which
 
 
 def _number(digits: list[Array]) -> Array:
