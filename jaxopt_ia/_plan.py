@@ -99,7 +99,7 @@ class Plan:
             outcomes, improvements = job.collect()
             if len(outcomes.numbers):
                 trace = joined(improvements, len(outcomes.numbers)) if self.request.trace else None
-                if job.process.drifts:  # report the function's own value of the best point
+                if drifts:  # report the function's own value of the best point
                     outcomes.best_fitness[:] = self.request.problem._settled(outcomes.best)
                     if trace:
                         trace.fitness[trace.offsets[1:] - 1] = outcomes.best_fitness
@@ -114,6 +114,7 @@ class Plan:
                     best_fitness=outcomes.best_fitness,
                     trace=trace,
                     _packed_best=outcomes.best.view(np.uint8),
+                    _content=self.request.problem._digest,
                     notes=self.request.problem._notes(outcomes.best_fitness, outcomes.success),
                 )
                 deliver(outcomes.numbers, result)
@@ -127,6 +128,7 @@ class Plan:
 
         with jax.enable_x64(True):
             job = Job(choice.ENGINES[self.description["engine"]].process(self.request), numbers, self._key())
+            drifts = job.process.drifts
             try:
                 drive(job, crew, watch)
             except KeyboardInterrupt:

@@ -15,7 +15,7 @@ _UNITS = {"years": 365.25 * _DAY, "days": _DAY, "hours": 3600, "minutes": 60}
 
 def duration(seconds: float) -> str:
     unit, size = next(((unit, size) for unit, size in _UNITS.items() if seconds >= 2 * size), ("seconds", 1))
-    return f"{float(f'{seconds / size:.2g}'):,.0f} {unit}"
+    return f"{float(f'{max(seconds / size, 2):.2g}'):,.0f} {unit}"
 
 
 class Forecast:

@@ -79,9 +79,10 @@ def test_an_update_gives_the_runs_of_full_evaluation():
     full, updated = (
         ia.simulate(
             "opt-ia-star:mu=2,tau=9",
-            ia.Function(lambda x: x @ weights, n=40, minimize=True, update=update),
+            ia.Function(lambda x: jnp.cumsum(x * weights)[-1], n=40, minimize=True, update=update),
             runs=16,
             budget=3000,
+            engine="bits",
         )
         for update in (None, lambda x, i, before: before + jnp.where(x[i], weights[i], -weights[i]))
     )
@@ -93,7 +94,7 @@ def test_plain_python_gives_the_runs_of_jax(algorithm):
     with pytest.warns(UserWarning, match="That is slow"):
         on_host = ia.Function(lambda x: 1 + x.tolist().count(True) * 2.0**-40, n=12, optimum=1 + 12 * 2.0**-40)
     traced = ia.Function(lambda x: 1 + x.sum() * 2.0**-40, n=12, optimum=1 + 12 * 2.0**-40)
-    np.testing.assert_array_equal(*(rows(ia.simulate(algorithm, p, runs=16)) for p in (on_host, traced)))
+    np.testing.assert_array_equal(*(rows(ia.simulate(algorithm, p, runs=16, engine="bits")) for p in (on_host, traced)))
 
 
 def test_a_function_with_both_jax_and_python_in_it():

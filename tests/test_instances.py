@@ -87,7 +87,7 @@ def test_updates_stop_a_hypermutation_where_full_evaluation_does(monkeypatch):
     problem = maxsat(random.Random(0))[0]
     in_full = ia.Function(lambda x: problem(x), n=N, minimize=True)
     monkeypatch.setattr(ia.Function, "_identity", problem._identity)
-    updated, full = (ia.simulate("ia", p, runs=32, budget=3000) for p in (problem, in_full))
+    updated, full = (ia.simulate("ia", p, runs=32, budget=3000, engine="bits") for p in (problem, in_full))
     assert (updated.generations.tolist(), updated.best.tolist()) == (full.generations.tolist(), full.best.tolist())
 
 

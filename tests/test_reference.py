@@ -1,7 +1,9 @@
 """Every engine against the literal implementation, and proof that the comparison has teeth."""
 
 import functools
+import itertools
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -66,11 +68,26 @@ ENUMERATED = {
 
 
 def each_engine(cases):
-    return [pytest.param(case, engine, id=f"{engine}-{case[0]}-{case[1]}") for case in cases for engine in cases[case]]
+    """The flips engine gets every case whose function fits into a table."""
+    pairs = [(case, engine) for case in cases for engine in cases[case]]
+    pairs += [(case, "flips") for case in cases if literal.objective(case[1])[0] <= 16]
+    return [pytest.param(case, engine, id=f"{engine}-{case[0]}-{case[1]}") for case, engine in pairs]
+
+
+def in_terms(problem):
+    """The same function as a user's: a table, at a sum of the bits."""
+    n, function, optimum = literal.objective(problem)
+    table = np.array([function(bits[::-1]) for bits in itertools.product((0, 1), repeat=n)])
+
+    def value(x):
+        return jnp.asarray(table)[x @ 2 ** np.arange(n)]
+
+    return ia.Function(value, n=n, optimum=optimum)
 
 
 def simulated(case, engine, runs=2**13):
     algorithm, problem, budget, start = case
+    problem = in_terms(problem) if engine == "flips" else problem
     return ia.simulate(algorithm, problem, runs=runs, budget=budget, start=start, engine=engine)
 
 

@@ -12,13 +12,16 @@ import pytest
 import jaxopt_ia as ia
 from jaxopt_ia._engines import devices, driver, programs, tables
 from jaxopt_ia._engines.process import Footprint
+from jaxopt_ia._progress import Forecast, duration
 from tests.results import rows
 from tests.statistics import LIMIT
 
+RING = ia.MaxCut([(u, (u + 1) % 16) for u in range(16)])
 CASES = [
     ("bits", "opt-ia:mu=3,tau=5", "leadingones:n=12"),
     ("levels", "rls-ageing:mu=2,tau=30,p=0.25", "cliff:n=12,d=3"),
     ("chain", "ia", "jump:n=40,k=5"),
+    ("flips", "ea", RING),
 ]
 each_engine = pytest.mark.parametrize(("engine", "algorithm", "problem"), CASES)
 
@@ -36,7 +39,7 @@ def test_a_run_depends_on_its_number_alone(engine, algorithm, problem, monkeypat
 
 def test_the_code_for_gpus_gives_the_same_runs(monkeypatch):
     def simulated():
-        return rows(ia.simulate("opt-ia:mu=5,dup=2,tau=3,diversity=true", "leadingones:n=9", runs=64))
+        return rows(ia.simulate("opt-ia:mu=5,dup=2,tau=3,diversity=true", "leadingones:n=9", runs=200))
 
     for_cpus, chosen = simulated(), []
     monkeypatch.setattr(jax.lax, "platform_dependent", lambda cpu, default: chosen.append(default) or default())
@@ -53,10 +56,10 @@ def test_a_batch_follows_the_memory_of_a_gpu(free, width):
 
 def test_several_devices_give_the_same_runs(python):
     script = f"""import json, jaxopt_ia as ia
-results = [ia.simulate(a, p, runs=100, engine=e) for e, a, p in {CASES}]
+results = [ia.simulate(a, p, runs=100, engine=e) for e, a, p in {CASES[:3]}]
 print(json.dumps([[r.device, r.evaluations.tolist()] for r in results]))"""
     printed = python("-c", script, JAX_NUM_CPU_DEVICES="3", JAX_PLATFORMS="cpu").stdout
-    here = [ia.simulate(a, p, runs=100, engine=e).evaluations.tolist() for e, a, p in CASES]
+    here = [ia.simulate(a, p, runs=100, engine=e).evaluations.tolist() for e, a, p in CASES[:3]]
     assert json.loads(printed) == [["3 CPU devices", evaluations] for evaluations in here]
 
 
@@ -157,7 +160,7 @@ def test_old_programs_are_freed(x64):
     def crowd_out():
         process = jax.tree_util.register_static(type("Other", (), {"begin": lambda self, seeds: seeds}))()
         for width in range(programs.MOST_PROGRAMS):
-            programs.program("cpu", process, width)
+            programs.lockstep("cpu", process, width)
 
     crowd_out()
     before = live()
@@ -176,6 +179,8 @@ def test_old_programs_are_freed(x64):
         ("rls-ageing:mu=2,tau=9,diversity=true", "onemax:n=8", None, "bits", "levels", "diversity"),
         ("opt-ia:mu=2,tau=9,mutation=macro", "onemax:n=8", None, "bits", "levels", "contiguous"),
         ("ia", "onemax:n=100000", None, "levels", "chain", "entries"),
+        ("ia", RING, None, "flips", "levels", "number of ones"),
+        (ia.OptIA(mu=2, tau=9, mutation=lambda key, x: ~x), RING, None, "bits", "flips", "own operator"),
     ],
 )
 def test_choice_of_engine(algorithm, problem, start, chosen, refused, why):
@@ -187,6 +192,7 @@ def test_choice_of_engine(algorithm, problem, start, chosen, refused, why):
 @pytest.mark.parametrize("algorithm", ["ia", "fast-ia"])
 def test_levels_walks_where_no_table_fits(algorithm, monkeypatch):
     monkeypatch.setattr(tables, "MOST_ENTRIES", 0)
+    monkeypatch.setattr(tables, "_NARROW", 0)
     exact, result = ia.exact(algorithm, "cliff:n=20,d=2"), ia.simulate(algorithm, "cliff:n=20,d=2", runs=10_000)
     assert result.engine == "levels"
     assert abs(result.summary().mean - exact.mean) < LIMIT * exact.std / 100
@@ -196,6 +202,32 @@ def test_levels_walks_where_no_table_fits(algorithm, monkeypatch):
 def test_a_hundred_thousand_bits(engine):
     result = ia.simulate("rls", "onemax:n=100000", runs=2, start="0^n", budget=11, engine=engine)
     assert result.best.sum(1).tolist() == result.best_fitness.tolist() == [10, 10]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("algorithm", "problem", "mean", "spread"),
+    [("ea", "onemax", np.e * np.log(1e6) - 1.8925, 3.5), ("ea", "leadingones", (np.e - 1) / 2 * 1e6, 1600)],
+)
+def test_a_million_bits(algorithm, problem, mean, spread):
+    """The mean and a bound on the standard deviation, over n."""
+    result = ia.simulate(algorithm, f"{problem}:n=1e6", runs=4, budget=1e13)
+    assert (result.engine, result.success.all()) == ("chain", True)
+    assert abs(result.summary().mean / 1e6 - mean) < LIMIT * spread / 2
+
+
+def test_generations_never_overflow_in_silence():
+    with pytest.raises(ia.InputError, match=r"more than 2\*\*63 generations"):
+        ia.simulate("fast-ia:gamma=0", "jump:n=20,k=3", runs=2, budget=9e18)
+    result = ia.simulate("fast-ia:gamma=0", "jump:n=20,k=3", runs=2, budget=3e18, start="1^17 0^3")
+    assert result.generations == pytest.approx(3e18 * np.e / 2, rel=1e-6)
+
+
+def test_the_time_left():
+    forecast = Forecast(total=10)
+    assert [forecast.seconds_left(*seen) for seen in [(0, 0), (5, 0), (6, 1e-6)]] == [None] * 3
+    assert (duration(forecast.seconds_left(7, 2e-6)), forecast.settled) == ("120 days", False)
+    assert (duration(forecast.seconds_left(10, 5)), forecast.settled) == ("4 seconds", True)
 
 
 def test_a_million_runs():

@@ -47,6 +47,7 @@ class Result:
     best_fitness: NDArray[np.float64]  # [runs]
     trace: Trace | None  # if it was asked for
     _packed_best: NDArray[np.uint8]  # [runs, >= n / 8], lowest bit first
+    _content: str | None = None  # the digest of a problem that comes from a file or from arrays
     notes: dict[str, str] = dataclasses.field(default_factory=dict)  # for people, by topic; stored runs have none
 
     @property
