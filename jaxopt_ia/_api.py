@@ -1,15 +1,14 @@
 """The public names that need JAX or SciPy. The package fetches them from here when they are first used."""
 
 # ruff: noqa: F401
-from jaxopt_ia._algorithms import parse_algorithm
+from jaxopt_ia import _algorithms, _exact, _problems, _simulate
 from jaxopt_ia._algorithms.ageing import EAAgeing, OptIA, OptIAStar, RLSAgeing
 from jaxopt_ia._algorithms.base import Algorithm, Info, State
 from jaxopt_ia._algorithms.heuristic import Heuristic
 from jaxopt_ia._algorithms.immune import BCA, CLONALG
 from jaxopt_ia._algorithms.non_elitist import MAHH, SSWM, CommaEA
 from jaxopt_ia._algorithms.one_plus_one import EA, IA, RLS, FastEA, FastIA
-from jaxopt_ia._exact import Exact, exact
-from jaxopt_ia._problems import parse_problem
+from jaxopt_ia._exact import Exact
 from jaxopt_ia._problems.base import Problem
 from jaxopt_ia._problems.clauses import MaxSAT
 from jaxopt_ia._problems.function import Function
@@ -22,6 +21,12 @@ from jaxopt_ia._results.result import Result
 from jaxopt_ia._results.scaling import Scaling, scaling
 from jaxopt_ia._results.summary import Summary
 from jaxopt_ia._results.trace import Trace
-from jaxopt_ia._simulate import simulate
+from jaxopt_ia._spec.calls import explained
+from jaxopt_ia._studies.loading import load
 from jaxopt_ia._studies.running import run_study
-from jaxopt_ia._studies.study import Study, load
+from jaxopt_ia._studies.study import Study
+
+exact = explained(_exact.exact, "jaxopt_ia")
+parse_algorithm = explained(_algorithms.parse_algorithm, "jaxopt_ia")
+parse_problem = explained(_problems.parse_problem, "jaxopt_ia")
+simulate = explained(_simulate.simulate, "jaxopt_ia")

@@ -16,6 +16,8 @@ MAX_CDF_PLATEAU = 128
 
 MAX_STUDY_FILE_BYTES = 2**21
 MAX_SETTINGS = 10_000  # algorithms * problems * sizes
+MAX_RUNS_FILE_BYTES = 2**30  # of a CSV file that is loaded
+MAX_LABEL_LENGTH = 200
 MAX_WORKERS = 1_024
 
 MAX_INSTANCE_BYTES = 2**26  # of text, after unpacking

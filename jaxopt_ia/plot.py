@@ -2,5 +2,6 @@
 
 from jaxopt_ia._plots.curves import ecdf, fixed_budget, fixed_target, histogram, scaling
 from jaxopt_ia._plots.one_run import one_run
+from jaxopt_ia._plots.sweeps import heatmap, sweep
 
-__all__ = ["ecdf", "fixed_budget", "fixed_target", "histogram", "one_run", "scaling"]
+__all__ = ["ecdf", "fixed_budget", "fixed_target", "heatmap", "histogram", "one_run", "scaling", "sweep"]

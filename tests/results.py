@@ -5,6 +5,8 @@ import dataclasses
 import numpy as np
 
 import jaxopt_ia as ia
+from jaxopt_ia._studies import manifest, parts
+from jaxopt_ia._studies.grid import read_grid
 from tests.statistics import columns
 
 
@@ -44,3 +46,22 @@ def contents(results):
         )
         for result in results
     }
+
+
+def study_of(grid, mean, folder):
+    """A stored study whose runtimes are drawn around `mean(algorithm, problem)`, with no simulation."""
+    entries, random = read_grid(grid), np.random.default_rng(0)
+    (folder / parts.FOLDER).mkdir(parents=True)
+    manifest.write(folder, [entry.setting for entry in entries])
+    store = parts.Parts(folder, mend=False)
+    for setting, plan, _ in entries:
+        runtimes = 1 + random.gamma(2, mean(*plan.request[:2]) / 2, setting.runs)
+        made = result_of(runtimes, **setting.description, _content=setting.content)
+        gap = np.where(made.success, 0, np.ceil(np.log2(runtimes / setting.budget))) * (-1 if setting.minimize else 1)
+        made = dataclasses.replace(
+            made,
+            best_fitness=(setting.bound if setting.optimum is None else setting.optimum) - gap,
+            _packed_best=np.zeros((setting.runs, -(-setting.n // 8)), np.uint8),
+        )
+        store.add(setting.key, parts.encode(np.arange(setting.runs), made))
+    return ia.load(folder)

@@ -6,7 +6,7 @@ from jaxopt_ia._algorithms.immune import BCA, CLONALG
 from jaxopt_ia._algorithms.non_elitist import MAHH, SSWM, CommaEA
 from jaxopt_ia._algorithms.one_plus_one import EA, IA, RLS, FastEA, FastIA
 from jaxopt_ia._errors import InputError, quoted
-from jaxopt_ia._spec.config import parse
+from jaxopt_ia._spec.config import CATALOGUES, ORDER, Config, parse
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
     algorithm._name: algorithm
@@ -27,6 +27,7 @@ ALGORITHMS: dict[str, type[Algorithm]] = {
         CLONALG,
     )
 }
+CATALOGUES["algorithm"] = ALGORITHMS
 
 
 def parse_algorithm(spec: str | Algorithm) -> Algorithm:
@@ -35,4 +36,5 @@ def parse_algorithm(spec: str | Algorithm) -> Algorithm:
         return spec
     if isinstance(spec, str):
         return parse(spec, "algorithm", ALGORITHMS)
-    raise InputError(f"Expected an algorithm, such as 'ea:chi=2' or EA(chi=2), not {quoted(spec)}.")
+    swapped = f" {ORDER}" * isinstance(spec, Config)
+    raise InputError(f"Expected an algorithm, such as 'ea:chi=2' or EA(chi=2), not {quoted(spec)}.{swapped}")

@@ -20,7 +20,7 @@ _Problem = Annotated[str, typer.Argument(metavar="PROBLEM", help="Such as onemax
 _Start = Annotated[
     str | None, typer.Option(metavar="BITS", help='The initial cells, as 0110 or "1^1 0^(n-1)".', show_default="random")
 ]
-_Folder = Annotated[str, typer.Argument(metavar="DIR", help="The folder of a study.")]
+_Folder = Annotated[list[str], typer.Argument(metavar="PATH...", help="Folders of studies, and files of run --out.")]
 _Json = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the table.")]
 
 
@@ -107,7 +107,7 @@ def study(
 
     cache.configure_jax()
     print(run_grid(read_grid(file), out, chosen_cluster(workers, scheduler), progress=True))
-    _tell(f"\nFor plots and comparisons: jaxopt-ia report {shlex.quote(out)} --out report.html")
+    _tell(f"\nFor rankings and plots: jaxopt-ia report {shlex.quote(out)} --out report.html")
 
 
 @app.command()
@@ -115,23 +115,27 @@ def report(
     folder: _Folder,
     out: Annotated[str, typer.Option(metavar="FILE.html", help="The page to write.")],
     bound: Annotated[str | None, typer.Option(metavar="FORMULA", help='Also divide runtimes by, say, "n**2".')] = None,
+    figures: Annotated[str | None, typer.Option(metavar="DIR", help="Also save each figure there as PDF.")] = None,
 ) -> None:
-    """Write a study's tables, plots and comparisons as one HTML page."""
-    from jaxopt_ia._studies.study import load
+    """Write rankings, plots and comparisons as one HTML page."""
+    from jaxopt_ia._studies.loading import load
 
-    load(folder).report(out, bound=bound)
+    load(folder).report(out, bound=bound, figures=figures)
     _tell(f"Wrote {out}. Open it in a browser.")
 
 
 @app.command()
 def export(
     folder: _Folder,
-    out: Annotated[str, typer.Option(metavar="PATH", help="A file for csv, a new folder for ioh.")],
-    format: Annotated[str, typer.Option(metavar="NAME", help="csv, or ioh for IOHprofiler's tools.")] = "csv",
+    out: Annotated[str, typer.Option(metavar="PATH", help="A file, or a new folder for ioh.")],
+    format: Annotated[
+        str,
+        typer.Option(metavar="NAME", help="csv or ioh (IOHprofiler) for the runs; latex or markdown for the summary."),
+    ] = "csv",
     runs: Annotated[str | None, typer.Option(metavar="N", help="Only the first N runs of each setting.")] = None,
 ) -> None:
-    """Write the runs of a study in another format."""
-    from jaxopt_ia._studies.study import load
+    """Write the runs in another format, or their summary as a table."""
+    from jaxopt_ia._studies.loading import load
 
     load(folder).export(out, format=format, runs=runs)
     _tell(f"Wrote {out}.")

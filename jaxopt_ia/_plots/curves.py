@@ -7,10 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
 from jaxopt_ia._plots import best_values
-from jaxopt_ia._plots.style import BAND, axes, bars, finish, marked, names
+from jaxopt_ia._plots.style import BAND, axes, bars, finish, line, looks, marked, names
+from jaxopt_ia._results import keys
+from jaxopt_ia._results.labels import labels as labels_of
 from jaxopt_ia._results.result import Result, as_list, grouped
 from jaxopt_ia._results.scaling import Scaling, bound_at, fit
 from jaxopt_ia._results.text import counted
+from jaxopt_ia._spec.calls import explained
 
 Results = Result | Iterable[Result]
 _MOST_STEPS = 1000  # more are finer than print, and only swell the file
@@ -24,6 +27,7 @@ def _runtime_range(results: list[Result]) -> tuple[float, float, bool]:
     return low if low < high else low / 2, high, bool(high > 50 * typical)
 
 
+@explained
 def ecdf(results: Results, ax: Axes | None = None) -> Axes:
     """The share of runs that have succeeded by each runtime, in a 95% simultaneous band. A cross marks the budget
     where runs are censored. Where no optimum is known, it shows the share that reached each value."""
@@ -37,14 +41,15 @@ def ecdf(results: Results, ax: Axes | None = None) -> Axes:
         end = high if result.success.all() else result.budget
         x = [low, *runtime[kept[1:]].tolist(), end]
         share, lower, upper = (np.append(values[kept], values[-1]) for values in shares)
-        (line,) = ax.step(np.array(x, float), share, where="post", label=label)
-        ax.fill_between(np.array(x, float), lower, upper, step="post", color=line.get_color(), **BAND)
+        (drawn,) = ax.step(np.array(x, float), share, where="post", label=label, **line(next(looks(ax))))
+        ax.fill_between(np.array(x, float), lower, upper, step="post", color=drawn.get_color(), **BAND)
         if not result.success.all():
-            ax.plot(float(end), share[-1], "x", color=line.get_color())
+            ax.plot(float(end), share[-1], "x", color=drawn.get_color())
     ax.set(xscale="log" if logarithmic else "linear", ylim=(-0.02, 1.02))
-    return finish(ax, title, "Evaluations", "Share of runs that have succeeded")
+    return finish(ax, title, "Evaluations", "Share of runs succeeded")
 
 
+@explained
 def histogram(results: Results, ax: Axes | None = None) -> Axes:
     """The share of all runs in each bin of runtime. Censored runs are in no bin; the legend counts them.
     Where no optimum is known, the bins are of the best value."""
@@ -62,47 +67,56 @@ def histogram(results: Results, ax: Axes | None = None) -> Axes:
         shares = np.histogram(result.evaluations[result.success].astype(float), edges)[0] / result.runs
         if censored := int(np.count_nonzero(~result.success)):
             label = f"{label}{': ' * bool(label)}{counted(censored, 'censored run')} not shown"
-        bars(ax, shares, edges, label)
+        bars(ax, shares, edges, label, len(results))
     ax.set(xscale="log" if logarithmic else "linear")
     return finish(ax, title, "Evaluations", "Share of all runs")
 
 
+@explained
 def fixed_target(results: Results, ax: Axes | None = None) -> Axes:
     """The expected running time to reach each fitness. It is dotted where not every run got there."""
     results, ax = as_list(results), axes(ax)
     title, labels = names(results)
     for result, label in zip(results, labels, strict=True):
         target, rate, ert = result.fixed_target()
-        (line,) = ax.plot(target[rate == 1], ert[rate == 1], label=label)
+        (drawn,) = ax.plot(target[rate == 1], ert[rate == 1], label=label, **line(next(looks(ax))))
         rest = slice(max(np.count_nonzero(rate == 1) - 1, 0), None)
-        ax.plot(target[rest], ert[rest], ":", marker=".", color=line.get_color())
+        ax.plot(target[rest], ert[rest], ":", marker=".", color=drawn.get_color())
     ax.set(yscale="log")
     ax.xaxis.set_inverted(results[0].minimize)
-    return finish(ax, title, "Target fitness", "Expected running time (evaluations)")
+    return finish(ax, title, "Target fitness", "Expected running time")
 
 
+@explained
 def fixed_budget(results: Results, ax: Axes | None = None) -> Axes:
     """The mean best fitness within each number of evaluations, between its quartiles."""
     results, ax = as_list(results), axes(ax)
     title, labels = names(results)
     for result, label in zip(results, labels, strict=True):
         curve = result.fixed_budget()
-        (line,) = ax.plot(curve.budget.astype(float), curve.mean, label=label)
+        (drawn,) = ax.plot(curve.budget.astype(float), curve.mean, label=label, **line(next(looks(ax))))
         band = curve.lower_quartile, curve.upper_quartile
-        ax.fill_between(curve.budget.astype(float), *band, color=line.get_color(), **BAND)
+        ax.fill_between(curve.budget.astype(float), *band, color=drawn.get_color(), **BAND)
     ax.set(xscale="log")
-    return finish(ax, title, "Evaluations", "Best fitness so far (mean, quartiles)")
+    return finish(ax, title, "Evaluations", "Best so far (mean, quartiles)")
 
 
+@explained
 def scaling(results: Results, ax: Axes | None = None, *, bound: str | None = None) -> Axes:
     """Each algorithm's mean runtime against n, with 95% intervals and its exponent, or divided by the formula
     `bound`. Where runs are censored, a triangle marks a lower bound, which is not fitted."""
     results, ax = as_list(results), axes(ax)
-    for own in grouped(results, lambda result: result.algorithm).values():
+    series = grouped(results, lambda result: result.algorithm).values()
+    title, labels = labels_of(results, ["problem.n"]).shared, labels_of(results, sides=["algorithm"]).each
+    if any(len({result.n for result in own}) < len(own) for own in series):  # several kinds of problem
+        series = grouped(results, lambda result: keys.identity(result, ["problem.n"])).values()
+        labels = labels_of(results, ["problem.n"]).each
+    for own in series:
         fitted = fit(own, bound)
         y, ends = (fitted.mean, fitted.mean_interval) if fitted.ratio is None else (fitted.ratio, fitted.ratio_interval)
         errors = np.abs(np.asarray(ends).T - y) if len(y) else None
-        colour = ax.errorbar(fitted.n, y, errors, marker="o", markersize=4, label=_label(fitted))[0].get_color()
+        label = _label(labels[results.index(own[0])], fitted)
+        colour = ax.errorbar(fitted.n, y, errors, markersize=4, label=label, **next(looks(ax)))[0].get_color()
         for result in own:
             if result.n in fitted.censored_sizes:
                 least = result.evaluations.mean(dtype=float) / (1 if bound is None else bound_at(bound, [result.n])[0])
@@ -114,20 +128,9 @@ def scaling(results: Results, ax: Axes | None = None, *, bound: str | None = Non
     if len(sizes) <= 8:
         ax.set_xticks(sizes, map(str, sizes))
         ax.xaxis.set_minor_locator(NullLocator())
-    return finish(ax, _family(results), "n", "Mean evaluations" + ("" if bound is None else f" / ({bound})"))
+    return finish(ax, title, "n", "Mean evaluations" + ("" if bound is None else f" / ({bound})"))
 
 
-def _family(results: list[Result]) -> str:
-    """The problems' specs, less the keys that change with the size."""
-    families = []
-    for name, own in grouped(results, lambda result: result.problem.partition(":")[0]).items():
-        first, *others = (result.problem.partition(":")[2].split(",") for result in own)
-        shared = [setting for setting in first if all(setting in other for other in others)]
-        if ":" in own[0].problem:
-            families.append(f"{name}:{','.join(shared)}".rstrip(":"))
-    return ", ".join(families)
-
-
-def _label(fitted: Scaling) -> str:
+def _label(name: str, fitted: Scaling) -> str:
     exponent = "" if fitted.exponent is None or fitted.bound else f": exponent {fitted.exponent:.2f}"
-    return marked(fitted.algorithm + exponent, fitted.partial)
+    return marked((name + exponent).removeprefix(": "), fitted.partial)

@@ -10,14 +10,18 @@ from matplotlib.axes import Axes
 from jaxopt_ia._algorithms import parse_algorithm
 from jaxopt_ia._algorithms.base import Algorithm
 from jaxopt_ia._limits import MAX_SEED
-from jaxopt_ia._plots.style import BAND, axes, finish
+from jaxopt_ia._plots.style import BAND, axes, finish, points
 from jaxopt_ia._problems import parse_problem
 from jaxopt_ia._problems.base import Problem
+from jaxopt_ia._results.keys import SIDES
+from jaxopt_ia._results.labels import title
+from jaxopt_ia._spec.calls import explained
 from jaxopt_ia._spec.kinds import Range
 
 _MOST_GENERATIONS = 10**6
 
 
+@explained
 def one_run(
     algorithm: Algorithm | str,
     problem: Problem | str,
@@ -50,14 +54,22 @@ def one_run(
     _confine(ax, 0.42, 0.98, *ax.get_ylim())
 
     lower: Any = ax.twinx()
-    handles = lower.plot(time, ages[1], color="C1", linewidth=1, label="age: oldest to youngest cell")
+    handles = lower.plot(time, ages[1], color="C1", linewidth=1, linestyle="-.", label="age: oldest to youngest cell")
     lower.fill_between(time, *ages, color="C1", **BAND)
     tau = getattr(algorithm._at(problem.n), "tau", math.inf)
     if tau <= 2 * ages.max():
-        handles.append(lower.axhline(tau, color="C3", linestyle="--", linewidth=1, label="tau"))
+        handles.append(lower.axhline(tau, color="C3", linestyle="--", linewidth=1, label="τ"))
     _confine(lower, 0.02, 0.38, 0, lower.get_ylim()[1])
-    lower.set_ylabel("Age", y=0.2)
-    finish(ax, f"{algorithm} on {problem}", "Generation", "Fitness", *handles, below=True)
+    lower.set_ylabel("Age", y=0.2, fontsize=points(ax))
+    lower.tick_params(labelsize=points(ax) - 1)
+    finish(
+        ax,
+        " on ".join(map(title, map(str, (algorithm, problem)), SIDES)),
+        "Generation",
+        "Fitness",
+        *handles,
+        below=True,
+    )
     ax.yaxis.label.set_y(0.7)
     return ax
 

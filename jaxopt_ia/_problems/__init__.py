@@ -8,7 +8,7 @@ from jaxopt_ia._problems.positional import HiddenPath, HyperTrap, LeadingOnes
 from jaxopt_ia._problems.python_file import PythonFile
 from jaxopt_ia._problems.sums import Knapsack, Partition
 from jaxopt_ia._problems.unitation import Cliff, Jump, OneMax, SimpleTrap, ZeroMax
-from jaxopt_ia._spec.config import parse
+from jaxopt_ia._spec.config import CATALOGUES, parse
 
 PROBLEMS: dict[str, type[Problem]] = {
     problem._name: problem
@@ -29,6 +29,7 @@ PROBLEMS: dict[str, type[Problem]] = {
         PythonFile,
     )
 }
+CATALOGUES["problem"] = PROBLEMS
 
 
 def parse_problem(spec: str | Problem) -> Problem:

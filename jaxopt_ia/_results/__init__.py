@@ -1,1 +1,1 @@
-"""Runs as data: statistics, text and files. Nothing here imports JAX."""
+"""Runs as data: statistics, labels, text and files. Only `keys` brings in JAX, to know the names in a spec."""

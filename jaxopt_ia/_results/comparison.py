@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from jaxopt_ia._errors import InputError
 from jaxopt_ia._results.estimates import Interval, wilson_interval
 from jaxopt_ia._results.result import Result, as_list, grouped
+from jaxopt_ia._spec.calls import explained
 
 _EXACT_RUNS = 8  # with more on both sides, the normal approximation serves
 
@@ -32,6 +33,7 @@ class Comparison:
     partial: bool  # whether either result is from an unfinished study
 
 
+@explained
 def compare(results: Iterable[Result]) -> list[Comparison]:
     """Compare every two of `results` that are on the same problem, allowing for censored runs.
 
@@ -49,12 +51,16 @@ def compare(results: Iterable[Result]) -> list[Comparison]:
 def comparisons(results: list[Result]) -> list[Comparison]:
     by_problem = grouped(results, lambda result: result.problem)
     pairs = (pair for group in by_problem.values() for pair in itertools.combinations(group, 2))
-    found = [_compare(*pair) for pair in pairs if _comparable(*pair)]
+    return compared(pairs)
+
+
+def compared(pairs: Iterable[tuple[Result, Result]]) -> list[Comparison]:
+    found = [_compare(*pair) for pair in pairs if comparable(*pair)]
     adjusted = holm(np.array([comparison.p_value for comparison in found]))
     return [dataclasses.replace(each, adjusted_p_value=p) for each, p in zip(found, adjusted.tolist(), strict=True)]
 
 
-def _comparable(first: Result, second: Result) -> bool:
+def comparable(first: Result, second: Result) -> bool:
     """Only a trace tells the best value at a smaller budget."""
     longer = max(first, second, key=lambda result: result.budget)
     return first.optimum is not None or first.budget == second.budget or longer.trace is not None

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
@@ -13,13 +13,11 @@ from numpy.typing import NDArray
 
 from jaxopt_ia._errors import InputError
 from jaxopt_ia._results import atomic
+from jaxopt_ia._results.runs import Runs
 from jaxopt_ia._version import __version__
 
-if TYPE_CHECKING:
-    from jaxopt_ia._results.result import Result
-
-FORMAT_VERSION = 1
-_SCHEMA = pa.schema(
+FORMAT_VERSION = 2
+SCHEMA = pa.schema(
     {
         "algorithm": pa.string(),
         "problem": pa.string(),
@@ -36,78 +34,95 @@ _SCHEMA = pa.schema(
         "best": pa.string(),
         "release": pa.string(),
         "format_version": pa.int64(),
+        "optimum": pa.float64(),
+        "bound": pa.float64(),
+        "minimize": pa.bool_(),
+        "content": pa.string(),
+        "planned_runs": pa.int64(),
     }
 )
 TRACE_COLUMNS = ["trace_evaluations", "trace_fitness"]
-_TRACED_SCHEMA = pa.schema([*_SCHEMA, *zip(TRACE_COLUMNS, map(pa.large_list, (pa.int64(), pa.float64())), strict=True)])
+TRACED_SCHEMA = pa.schema([*SCHEMA, *zip(TRACE_COLUMNS, map(pa.large_list, (pa.int64(), pa.float64())), strict=True)])
 _BATCH_BYTES = 2**25
 
 
-def _is_csv(path: str | os.PathLike[str]) -> bool:
+def is_csv(path: str | os.PathLike[str]) -> bool:
     suffix = Path(path).suffix.lower()
     if suffix not in (".csv", ".parquet"):
         raise InputError(f"Cannot tell the format of {os.fspath(path)!r}: its name must end in .csv or .parquet.")
     return suffix == ".csv"
 
 
+def check_columns(names: list[str]) -> None:
+    """Every format has those of the first."""
+    if missing := [name for name in SCHEMA.names[: SCHEMA.names.index("optimum")] if name not in names]:
+        raise InputError(f"it lacks columns that a file of runs has: {', '.join(missing)}.")
+    if twice := [name for name in SCHEMA.names if names.count(name) > 1]:
+        raise InputError(f"it has two columns named {twice[0]}.")
+
+
 def check_destination(path: str | os.PathLike[str]) -> None:
     """Raise now what `save` would raise later."""
-    _is_csv(path)
+    is_csv(path)
     atomic.check_writable(path)
 
 
-def save(result: "Result", path: str | os.PathLike[str]) -> None:
-    is_csv = _is_csv(path)
+def save(result: Runs, path: str | os.PathLike[str]) -> None:
+    as_csv = is_csv(path)
     with atomic.replacing(path) as file:
-        if is_csv:
+        if as_csv:
             write_csv(file, [result])
         else:
             write_parquet(file, result, np.arange(result.runs), {})
 
 
-def write_csv(file: BinaryIO, results: Iterable["Result"]) -> None:
-    file.write(f"{','.join(_SCHEMA.names)}\n".encode())  # pyarrow would put the names in quotes
-    with pa.csv.CSVWriter(file, _SCHEMA, write_options=pa.csv.WriteOptions(include_header=False)) as writer:
+def write_csv(file: BinaryIO, results: Iterable[Runs]) -> None:
+    file.write(f"{','.join(SCHEMA.names)}\n".encode())  # pyarrow would put the names in quotes
+    with pa.csv.CSVWriter(file, SCHEMA, write_options=pa.csv.WriteOptions(include_header=False)) as writer:
         for result in results:
-            for batch in _batches(result, np.arange(result.runs), _SCHEMA):
+            for batch in _batches(result, np.arange(result.runs), SCHEMA):
                 writer.write_batch(batch)
 
 
-def write_parquet(file: BinaryIO, result: "Result", numbers: NDArray[np.int64], metadata: dict[str, str]) -> None:
-    schema = (_TRACED_SCHEMA if result.trace else _SCHEMA).with_metadata(metadata)
+def write_parquet(file: BinaryIO, result: Runs, numbers: NDArray[np.int64], metadata: dict[str, str]) -> None:
+    schema = (TRACED_SCHEMA if result.trace else SCHEMA).with_metadata(metadata)
     with pa.parquet.ParquetWriter(file, schema, compression="zstd") as writer:
         for batch in _batches(result, numbers, schema):
             writer.write_batch(batch)
 
 
-def frame(results: Iterable["Result"]) -> Any:
-    batches = [batch for result in results for batch in _batches(result, np.arange(result.runs), _SCHEMA)]
-    return pa.Table.from_batches(batches, _SCHEMA).to_pandas()
+def frame(results: Iterable[Runs]) -> Any:
+    batches = [batch for result in results for batch in _batches(result, np.arange(result.runs), SCHEMA)]
+    return pa.Table.from_batches(batches, SCHEMA).to_pandas()
 
 
 def batch_rows(row_bytes: int) -> int:
     return max(1, _BATCH_BYTES // row_bytes)
 
 
-def _batches(result: "Result", numbers: NDArray[np.int64], schema: Any) -> Iterator[Any]:
+def _batches(result: Runs, numbers: NDArray[np.int64], schema: Any) -> Iterator[Any]:
     """The rows, a bounded number of bytes at a time."""
-    shared = {
-        name: getattr(result, name) for name in ("algorithm", "problem", "n", "seed", "engine", "start", "budget")
-    }
-    shared |= {"release": __version__, "format_version": FORMAT_VERSION}
+    shared = {name: getattr(result, name) for name in ("algorithm", "problem", "n", "start", "budget", "minimize")}
+    shared |= {name: None if (goal := getattr(result, name)) is None else float(goal) for name in ("optimum", "bound")}
+    shared |= {"release": __version__, "format_version": FORMAT_VERSION, "content": result._content}
     own = {name: getattr(result, name) for name in ("evaluations", "generations", "success", "best_fitness")}
-    own["run"] = numbers
+    sizes = [origin.runs for origin in result._origins]
+    origin = np.arange(len(sizes), dtype=np.int32).repeat(sizes)
+    own["run"] = numbers - np.cumsum([0, *sizes])[origin]
     if result.trace and TRACE_COLUMNS[0] in schema.names:
         offsets, traced = result.trace.offsets, (result.trace.evaluations, result.trace.fitness)
         own |= {name: pa.LargeListArray.from_arrays(offsets, a) for name, a in zip(TRACE_COLUMNS, traced, strict=True)}
-    size = batch_rows(result.n + sum(len(str(value)) for value in shared.values()))
+    size = batch_rows(result.n + len(result.engine) + sum(len(str(value)) for value in shared.values()))
     for first in range(0, result.runs, size):
         rows = slice(first, first + size)
         digits = result._best(rows).view(np.uint8) + ord("0")
         columns = {name: values[rows] for name, values in own.items()}
         columns["best"] = pa.array(digits.view(f"S{result.n}")[:, 0], pa.binary(result.n)).cast(pa.string())
+        for name in "seed", "engine", "planned_runs":
+            values = [getattr(each, name) for each in result._origins]
+            columns[name] = pa.array(values, SCHEMA.field(name).type).take(origin[rows])
         for name, value in shared.items():
-            columns[name] = pa.repeat(pa.scalar(value, _SCHEMA.field(name).type), len(digits))
+            columns[name] = pa.repeat(pa.scalar(value, SCHEMA.field(name).type), len(digits))
         yield pa.record_batch(columns, schema=schema)
 
 

@@ -12,6 +12,7 @@ from jaxopt_ia._errors import InputError, quoted
 from jaxopt_ia._results import estimates
 from jaxopt_ia._results.estimates import Interval
 from jaxopt_ia._results.result import Result, as_list
+from jaxopt_ia._spec.calls import explained
 from jaxopt_ia._spec.formulas import Formula
 
 
@@ -35,6 +36,7 @@ class Scaling:
     partial: bool  # whether any result is from an unfinished study
 
 
+@explained
 def scaling(results: Iterable[Result], bound: str | None = None) -> Scaling:
     """Fit mean runtime = constant * n**exponent. It warns about sizes that it leaves out for censored runs.
 
@@ -48,7 +50,7 @@ def scaling(results: Iterable[Result], bound: str | None = None) -> Scaling:
     fitted = fit(results, bound)
     if fitted.censored_sizes:
         sizes = ", ".join(map(str, fitted.censored_sizes))
-        warnings.warn(f"The fit for {fitted.algorithm} leaves out n = {sizes}, where runs are censored.", stacklevel=2)
+        warnings.warn(f"The fit for {fitted.algorithm} leaves out n = {sizes}, where runs are censored.", stacklevel=3)
     return fitted
 
 

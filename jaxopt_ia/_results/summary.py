@@ -2,16 +2,14 @@
 
 import dataclasses
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from jaxopt_ia._results import estimates, text
 from jaxopt_ia._results.estimates import Interval
+from jaxopt_ia._results.runs import Runs
 from jaxopt_ia._spec.kinds import Range
-
-if TYPE_CHECKING:
-    from jaxopt_ia._results.result import Result
 
 SHARES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _FEW = 0.05  # of the runs; with exponential runtimes it takes 19% to make half of the sum
@@ -30,7 +28,7 @@ class Summary(Mapping[str, Any]):
     optimum: float | None
     bound: float | None
     minimize: bool
-    seed: int
+    seed: int | None  # None where the runs of several seeds are merged
     budget: int
     start: str | None
     engine: str
@@ -78,7 +76,7 @@ class Summary(Mapping[str, Any]):
         return text.summary_html(self)
 
 
-def _warnings(result: "Result") -> tuple[str, ...]:
+def _warnings(result: Runs) -> tuple[str, ...]:
     heaviest = estimates.heaviest_runs(result.evaluations)
     if result.runs < 10 or heaviest > max(1, _FEW * result.runs):
         return ()
@@ -88,7 +86,7 @@ def _warnings(result: "Result") -> tuple[str, ...]:
     )
 
 
-def summarise(result: "Result", shares: Any) -> Summary:
+def summarise(result: Runs, shares: Any) -> Summary:
     shares = [Range(0, 1, open_low=True, open_high=True).number("A quantile", q) for q in np.ravel(shares).tolist()]
     runs, budget = result.runs, result.budget
     finished = np.sort(result.evaluations[result.success])

@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 _BINS = 10
 _BAR = 36
 _WIDTH = 120
+_TABLE_WIDTH = 80
+RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def number(value: float) -> str:
@@ -89,12 +91,12 @@ def _mean_fitness(value: float) -> str:
     return f"{value:,.1f}" if 1e5 < abs(value) < 1e16 else f"{value:,.6g}"
 
 
-def overview(settings: Sequence[tuple[Any, Any]], *, intervals: bool = False) -> list[list[list[str]]]:
+def overview(settings: Sequence[tuple[Any, Any]]) -> list[list[list[str]]]:
     """Up to two tables with a row for each (setting, summary): of runtimes, and of best values where no optimum is
     known. A summary is None until a block of runs is finished."""
 
     def cell(summary: Any, name: str, show: Callable[[float], str] = number) -> str:
-        return with_interval(summary[name], summary[f"{name}_interval"] if intervals else None, show)
+        return with_interval(summary[name], None, show)
 
     shared = ["Algorithm", "Problem", "Engine", "Runs", "Budget"]
     runtimes, values = (
@@ -122,6 +124,25 @@ def overview(settings: Sequence[tuple[Any, Any]], *, intervals: bool = False) ->
     return [table for table in (runtimes, values) if len(table) > 1]
 
 
+def overview_text(table: Sequence[Sequence[str]]) -> str:
+    """A table of `overview` for a terminal. Each problem heads its rows, with all that they share."""
+    titles, blocks = table[0], []
+    for problem in dict.fromkeys(row[1] for row in table[1:]):
+        rows = [row for row in table[1:] if row[1] == problem]
+        same = [at for at in (2, 3, 4) if len({row[at] for row in rows}) == 1]
+        heading = f"{problem}  ({', '.join(f'{titles[at].lower()} {rows[0][at]}' for at in same)})".removesuffix("  ()")
+        kept = [at for at in range(2, len(titles)) if at not in same]
+        figures = columns([[row[at] for at in kept] for row in (titles, *rows)]).split("\n")
+        names, room = [row[0] for row in (titles, *rows)], _TABLE_WIDTH - 2 - max(map(len, figures))
+        width = max(len(name) for name in names if len(name) <= max(room, len(titles[0])))
+        lines = textwrap.wrap(heading, _TABLE_WIDTH)
+        for name, line in zip(names, figures, strict=True):
+            lines += textwrap.wrap(name, _TABLE_WIDTH) * (len(name) > width)
+            lines.append(f"{name * (len(name) <= width):<{width}}  {line}".rstrip())
+        blocks.append("\n".join(lines))
+    return "\n\n".join(blocks)
+
+
 def summary_text(summary: Mapping[str, Any]) -> str:
     return "\n".join([*_heading(summary), "", table(_rows(summary))])
 
@@ -133,9 +154,10 @@ def summary_html(summary: Mapping[str, Any]) -> str:
 def _heading(summary: Mapping[str, Any]) -> tuple[str, str]:
     runs = counted(summary["runs"], "run") + f" (partial: {summary['planned_runs']:,} are planned)" * summary["partial"]
     budget = counted(summary["budget"], "evaluation")
+    seed = "several seeds" if summary["seed"] is None else f"seed {summary['seed']}"
     return (
         f"{summary['algorithm']} on {summary['problem']}",
-        f"{runs}, a budget of {budget}, seed {summary['seed']}{start(summary['start'])}",
+        f"{runs}, a budget of {budget}, {seed}{start(summary['start'])}",
     )
 
 

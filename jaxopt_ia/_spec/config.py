@@ -1,17 +1,30 @@
 """Frozen dataclasses that check themselves, print as specs and are parsed from them."""
 
 import dataclasses
+import functools
+import inspect
 import re
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, TypeAlias, TypeVar
 
 from jaxopt_ia._errors import InputError, printable, quoted, unknown
-from jaxopt_ia._spec.kinds import Kind, canonical
+from jaxopt_ia._spec.calls import mistake
+from jaxopt_ia._spec.kinds import Kind, Text, canonical
 
 Number: TypeAlias = Any
 """A number, or a formula in n as text until n is known. Inside an engine it may be a tracer."""
 
 REQUIRED: Any = dataclasses.make_dataclass("Required", [], frozen=True, namespace={"__repr__": lambda _: "..."})()
+
+CATALOGUES: dict[str, Mapping[str, Any]] = {}
+"""The classes that a spec may name, under "algorithm" and "problem"."""
+
+ORDER = "The algorithm comes first, and then the problem."
+_signature = functools.lru_cache(maxsize=256)(inspect.signature)
+
+
+class Listed(str):
+    """A value in square brackets."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,6 +49,18 @@ class Config:
     """The base of algorithms and problems."""
 
     _name: ClassVar[str]
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Any:
+        """With a list for a key, it gives the spec of that sweep, which a study takes."""
+        signature = _signature(cls.__init__)
+        try:
+            _, *given = signature.bind_partial(None, *arguments, **keywords).arguments.items()
+        except TypeError as cause:
+            raise mistake(cls.__name__, signature, cause, keywords) from None
+        named = any(cls in classes.values() for classes in CATALOGUES.values())
+        if named and any(_is_list(value) for _, value in given) and dict(given).keys() <= cls._parameters().keys():
+            return f"{cls._name}:{','.join(_swept(key, value) for key, value in given if value is not None)}"
+        return super().__new__(cls)
 
     def __post_init__(self) -> None:
         self._read(None)
@@ -77,8 +102,21 @@ def setting(key: str, value: Any) -> str:
     return f'{key}="{text}"' if "," in text or text != text.strip() else f"{key}={text}"
 
 
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) == 1
+
+
+def _swept(key: str, value: Any) -> str:
+    if not _is_list(value):
+        return setting(key, value)
+    if isinstance(value, range) and value.step == 1:
+        return f"{key}=[{value.start}..{value.stop - 1}]"
+    return f"{key}=[{','.join(setting(key, item).partition('=')[2] for item in value[:_MAX_SPEC_LENGTH])}]"
+
+
 _C = TypeVar("_C", bound=Config)
 _SETTING = re.compile(r'([^=,"]*)=\s*(?:"([^"]*)"\s*|([^,"]*))(?:,|$)')
+_LIST = re.compile(r'([^=,"]*)=\s*(\[(?:"[^"]*"|\[[^][",]*\]|[^]["=])*\])\s*(?:,|$)')
 _MAX_SPEC_LENGTH = 10_000
 
 
@@ -88,7 +126,16 @@ def parse(spec: str, what: str, classes: Mapping[str, type[_C]]) -> _C:
     return cls(**values)
 
 
-def split(spec: str, what: str, classes: Mapping[str, type[_C]]) -> tuple[Any, dict[str, str]]:
+def _list_at(rest: str, cls: type[Config]) -> re.Match[str] | None:
+    """A name or a path may itself be in brackets, so there it takes a comma or a range to make a list."""
+    found = _LIST.match(rest)
+    declared = found and cls._parameters().get(found[1].strip().lower())
+    if found and declared and isinstance(declared.kind, Text) and not re.search(r',|"|\d\.\.\d|\.\w+]$', found[2]):
+        return None
+    return found
+
+
+def split(spec: str, what: str, classes: Mapping[str, type[_C]], *, lists: bool = False) -> tuple[Any, dict[str, str]]:
     """A spec's class, and its values as typed."""
     if len(spec) > _MAX_SPEC_LENGTH:
         raise InputError(f"The {what} is too long: a spec has at most {_MAX_SPEC_LENGTH:,} characters.")
@@ -97,18 +144,21 @@ def split(spec: str, what: str, classes: Mapping[str, type[_C]]) -> tuple[Any, d
         if what == "problem" and re.search(r"\.\w+$", name.strip()):
             example = "python:file=my.py,name=f,n=64 or maxsat:file=my.cnf"
             raise InputError(f"{quoted(spec)} looks like a file. A problem names its kind first, as in {example}.")
+        if any(canonical(name) in others for others in CATALOGUES.values()):
+            kinds = "an algorithm, not a problem" if what == "problem" else "a problem, not an algorithm"
+            raise InputError(f"{quoted(name.strip())} is {kinds}. {ORDER}")
         raise unknown(what, name.strip(), classes)
     cls = classes[canonical(name)]
     keys = {canonical(key): key for key in cls._parameters()}
     values: dict[str, str] = {}
     while rest := rest.strip():
-        found = _SETTING.match(rest)
+        found = (listed := _list_at(rest, cls)) or _SETTING.match(rest)
         if not found:
             raise InputError(
                 f"Expected key=value at {quoted(rest)} in the {what}. The keys of {cls._name} are "
                 f"{', '.join(keys.values())}; a value with a comma goes in double quotes."
             )
-        typed, value = found[1].strip(), found[2] or (found[3] or "").strip()
+        typed, value = found[1].strip(), Listed(found[2]) if listed else found[2] or (found[3] or "").strip()
         key = keys.get(canonical(typed))
         if key is None:
             raise unknown(f"{cls._name} key", typed, keys.values())
@@ -116,5 +166,13 @@ def split(spec: str, what: str, classes: Mapping[str, type[_C]]) -> tuple[Any, d
             raise InputError(f"{key} is given twice in {quoted(spec)}.")
         if not value:
             raise InputError(f"{key} has no value: it must be {cls._parameters()[key].kind.describe()}.")
+        if listed and not lists:
+            raise InputError(
+                f"{key} has a list of values, which only a study takes: use run_study, or jaxopt-ia study."
+            )
+        if value.startswith("[") and not listed and not isinstance(cls._parameters()[key].kind, Text):
+            raise InputError(
+                f"The list of {key} in {quoted(spec)} is not closed or is nested. Write [2,4,8] or [2..6]."
+            )
         values[key], rest = value, rest[found.end() :]
     return cls, values

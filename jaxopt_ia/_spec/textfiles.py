@@ -5,6 +5,7 @@ import codecs
 import contextlib
 import contextvars
 import filecmp
+import glob
 import gzip
 import lzma
 import os
@@ -51,6 +52,29 @@ def located(path: str | os.PathLike[str]) -> Path:
     if there != here and os.path.isfile(here) and os.path.isfile(there) and not filecmp.cmp(here, there, shallow=False):
         raise InputError(f"{os.fspath(path)!r} could be {here.resolve()} or {there.resolve()}. Give the full path.")
     return there if os.path.isfile(there) else here
+
+
+def natural(text: str) -> list[Any]:
+    """A key that sorts "g2" before "g10"."""
+    return [int(part) if at % 2 else part for at, part in enumerate(re.split(r"([0-9]{1,30})", text))]
+
+
+def matching(pattern: str) -> list[str]:
+    """The files that a pattern names. A file that exists is no pattern."""
+    if not re.search(r"[*?[]", pattern) or os.path.isfile(located(pattern)):
+        return [pattern]
+    found = []
+    for root in _BESIDE.get(), Path():
+        paths = glob.glob(os.path.expanduser(pattern), root_dir=root, recursive=True)
+        found.append(sorted((Path(path).as_posix() for path in paths if (root / path).is_file()), key=natural))
+    there, here = found
+    if there and here and there != here:
+        raise InputError(
+            f"{pattern!r} matches files in {_BESIDE.get().resolve()} and in {Path.cwd()}. Give the full path."
+        )
+    if not there and not here:
+        raise InputError(f"No file matches {pattern!r}. A path starts from the study file's folder or the current one.")
+    return there or here
 
 
 def read_text(path: str | os.PathLike[str], most_bytes: int) -> str:

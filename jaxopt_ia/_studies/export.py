@@ -1,4 +1,4 @@
-"""A study as one CSV file, or in the format of IOHprofiler."""
+"""A study as one CSV file, as a table, or in the format of IOHprofiler."""
 
 import json
 import os
@@ -11,9 +11,10 @@ import numpy as np
 
 from jaxopt_ia._errors import InputError
 from jaxopt_ia._results import atomic, files
+from jaxopt_ia._results.anytime import trace_of
 from jaxopt_ia._results.result import Result
-from jaxopt_ia._results.trace import trace_of
 from jaxopt_ia._spec.kinds import Choice, Range
+from jaxopt_ia._studies import tables
 from jaxopt_ia._version import __version__
 
 _IOH_VERSION = "0.3.3"  # of the format
@@ -28,7 +29,13 @@ def export(results: list[tuple[str, Result]], path: str | os.PathLike[str], form
     if runs is not None:
         runs = Range(1, whole=True).number("runs", runs)
         results = [(family, result._first(runs)) for family, result in results]
-    if Choice("csv", "ioh").read("format", format) == "csv":
+    chosen = Choice("csv", "ioh", "latex", "markdown").read("format", format)
+    if chosen in ("latex", "markdown"):
+        table = (tables.latex if chosen == "latex" else tables.markdown)([result for _, result in results])
+        with atomic.replacing(path) as file:
+            file.write(table.encode())
+        return
+    if chosen == "csv":
         with atomic.replacing(path) as file:
             files.write_csv(file, [result for _, result in results])
         return
@@ -37,7 +44,10 @@ def export(results: list[tuple[str, Result]], path: str | os.PathLike[str], form
         trace_of(result)
         if result.n > _MOST_IOH_N:
             raise InputError(f"IOHprofiler's tools take n up to {_MOST_IOH_N:,}, but the study has {result.problem}.")
-        grouped.setdefault(result.algorithm, {}).setdefault(family, []).append(result)
+        sizes = grouped.setdefault(result.algorithm, {}).setdefault(family, [])
+        if any(each.n == result.n for each in sizes):
+            raise InputError(f"IOHprofiler takes one budget and start, but {result.algorithm} on {family} has several.")
+        sizes.append(result)
     ids = {family: number for number, family in enumerate(dict.fromkeys(family for family, _ in results), start=1)}
     with atomic.new_folder(path) as root:
         for number, (algorithm, families) in enumerate(grouped.items(), start=1):
@@ -65,7 +75,7 @@ def _warn_if_heavy(results: list[Result]) -> None:
         warnings.warn(
             f"IOHanalyzer will need roughly {needed / 1e9:,.1f} GB of memory for this export, or more. For a thinner "
             f"one, with the first runs of each setting, add --runs {runs} (in Python, runs={runs}).",
-            stacklevel=4,
+            stacklevel=5,
         )
 
 

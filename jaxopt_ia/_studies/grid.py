@@ -5,24 +5,28 @@ import json
 import os
 import re
 import tomllib
+import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from jaxopt_ia._algorithms import ALGORITHMS, parse_algorithm
 from jaxopt_ia._algorithms.base import Algorithm
 from jaxopt_ia._errors import InputError, quoted, unknown
-from jaxopt_ia._limits import MAX_SETTINGS, MAX_STUDY_FILE_BYTES
+from jaxopt_ia._limits import MAX_LABEL_LENGTH, MAX_STUDY_FILE_BYTES
 from jaxopt_ia._plan import DEFAULT_BUDGET, DEFAULT_RUNS, Plan
 from jaxopt_ia._problems import PROBLEMS, parse_problem
 from jaxopt_ia._problems.base import SIZE, Problem
+from jaxopt_ia._results import keys, labels
 from jaxopt_ia._spec.config import setting, split
 from jaxopt_ia._spec.kinds import Text, canonical
+from jaxopt_ia._spec.sweeps import check_count, spread
 from jaxopt_ia._spec.textfiles import beside, read_text
 from jaxopt_ia._studies.manifest import Setting
 from jaxopt_ia._version import STREAMS
 
 _OPTIONS = {"runs": DEFAULT_RUNS, "budget": DEFAULT_BUDGET, "seed": 0, "start": None, "engine": "auto", "trace": False}
 _LISTS = ("algorithms", "problems", "n")
+_KEYS = (*_LISTS, *_OPTIONS, "labels")
 
 
 class Entry(NamedTuple):
@@ -59,8 +63,8 @@ def _values(given: Mapping[str, Any]) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for typed, value in given.items():
         key = canonical(str(typed))
-        if key not in (*_LISTS, *_OPTIONS):
-            raise unknown("key", str(typed), (*_LISTS, *_OPTIONS))
+        if key not in _KEYS:
+            raise unknown("key", str(typed), _KEYS)
         if key in values:
             raise InputError(f"{key} is given twice.")
         value = value.tolist() if hasattr(value, "tolist") else value
@@ -71,22 +75,22 @@ def _values(given: Mapping[str, Any]) -> dict[str, Any]:
     return values
 
 
-def _problems(spec: Any, sizes: list[int]) -> Iterator[tuple[str, Problem]]:
+def _problems(spec: str, sizes: list[int]) -> Iterator[tuple[str, Problem]]:
     """The problem at each size, with its spec less n."""
-    cls, keys = split(_spec(spec, Problem), "problem", PROBLEMS)
-    typed = {key: keys[key] for key in cls._parameters() if key in keys and key != "n"}
+    cls, given = split(spec, "problem", PROBLEMS)
+    typed = {key: given[key] for key in cls._parameters() if key in given and key != "n"}
     plain = {
         k: v if isinstance(cls._parameters()[k].kind, Text) else "".join(v.lower().split()) for k, v in typed.items()
     }
     family = f"{cls._name}:{','.join(setting(*item) for item in plain.items())}".rstrip(":")
-    if "n" in keys or "n" not in cls._parameters():
-        yield family, cls(**keys)
+    if "n" in given or "n" not in cls._parameters():
+        yield family, cls(**given)
         return
     if not sizes:
         raise InputError(f"{quoted(spec)} has no n, so the study needs sizes, such as n = [20, 40, 80].")
     for n in sizes:
         try:
-            yield family, cls(n=n, **keys)
+            yield family, cls(n=n, **given)
         except InputError as error:
             raise InputError(f"{quoted(spec)} at n = {n}: {error}") from None
 
@@ -115,21 +119,49 @@ def _spec(given: Any, kind: type) -> str:
     return spec
 
 
+def _spread(given: list[Any], kind: type, side: str) -> list[str]:
+    specs: list[str] = []
+    for each in given:
+        specs += spread(_spec(each, kind), side, keys.SIDES[side])
+        check_count(len(specs), f"The {side}s")
+    return specs
+
+
+def _check_labels(given: Any, settings: list[Setting]) -> None:
+    if not isinstance(given, Mapping):
+        raise InputError(f'labels must be a table, such as labels = {{ "ea" = "Baseline" }}, not {quoted(given)}.')
+    named = {(side, spec, s.n) for s in settings for side, spec in (("algorithm", s.algorithm), ("problem", s.problem))}
+    named |= {("problem", each.family, each.n) for each in settings}
+    for pattern, label in given.items():
+        if str(pattern) in _KEYS:
+            raise InputError(f"{pattern} stands under [labels]. Move [labels] to the end of the file.")
+        if not isinstance(label, str) or not 0 < len(label.strip()) <= MAX_LABEL_LENGTH or not label.isprintable():
+            raise InputError(f"The label of {quoted(pattern)} must be one line of 1 to {MAX_LABEL_LENGTH} characters.")
+        if list(given.values()).count(label) > 1:
+            raise InputError(f"The label {quoted(label)} is given twice, so it would not tell its settings apart.")
+        if not any(labels.covers(keys.read(str(pattern), side), keys.read(spec, side), n) for side, spec, n in named):
+            raise unknown("spec in labels", str(pattern), sorted({spec for _, spec, _ in named})[:30])
+
+
+def _toml(value: Any) -> str:
+    """As JSON, all values but a table are TOML too."""
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{_toml(str(key))} = {_toml(item)}" for key, item in value.items()) + " }"
+    return json.dumps(value, default=str, ensure_ascii=False)
+
+
 def _entries(given: Mapping[str, Any]) -> list[Entry]:
     values = _values(given)
     sizes = values["n"] = [SIZE.number("n", n) for n in values.get("n", [])]
-    count = len(values["algorithms"]) * len(values["problems"]) * max(len(sizes), 1)
-    if count > MAX_SETTINGS:
-        raise InputError(f"Algorithms, problems and sizes make {count:,} settings, but the most is {MAX_SETTINGS:,}.")
-    algorithms = [parse_algorithm(_spec(algorithm, Algorithm)) for algorithm in values["algorithms"]]
-    problems = [problem for spec in values["problems"] for problem in _problems(spec, sizes)]
+    algorithm_specs = _spread(values["algorithms"], Algorithm, "algorithm")
+    problem_specs = _spread(values["problems"], Problem, "problem")
+    read = (split(spec, "problem", PROBLEMS) for spec in problem_specs)
+    count = sum(len(sizes) if "n" in cls._parameters().keys() - typed.keys() else 1 for cls, typed in read)
+    check_count(len(algorithm_specs) * max(count, len(problem_specs)), "Algorithms, problems and sizes")
+    algorithms = [parse_algorithm(spec) for spec in algorithm_specs]
+    problems = [problem for spec in problem_specs for problem in _problems(spec, sizes)]
     options = {key: values.get(key, default) for key, default in _OPTIONS.items()}
-    lines = (
-        f"{key} = {json.dumps(value, default=str, ensure_ascii=False)}\n"
-        for key, value in values.items()
-        if value not in (None, [])
-    )
-    source = "".join(lines)  # as JSON, these values are TOML too
+    source = "".join(f"{key} = {_toml(value)}\n" for key, value in values.items() if value not in (None, []))
     entries: dict[str, Entry] = {}
     for family, problem in problems:
         for algorithm in algorithms:
@@ -146,5 +178,8 @@ def _entries(given: Mapping[str, Any]) -> list[Entry]:
                 streams=STREAMS,
                 source=source,
             )
-            entries.setdefault(new.key, Entry(new, plan, canonical(str(options["engine"])) == "auto"))
+            kept = entries.setdefault(new.key, Entry(new, plan, canonical(str(options["engine"])) == "auto")).setting
+            if kept.problem != new.problem and algorithm is algorithms[0]:
+                warnings.warn(f"{new.problem} is left out: it is the same instance as {kept.problem}.", stacklevel=1)
+    _check_labels(values.get("labels", {}), [entry.setting for entry in entries.values()])
     return list(entries.values())

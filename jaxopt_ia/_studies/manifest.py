@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import hashlib
 import json
+import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -59,10 +60,22 @@ class Setting:
         return hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:16]
 
     @property
+    def labels(self) -> dict[str, str]:
+        return _labels(self.source)
+
+    @property
     def description(self) -> dict[str, Any]:
         """The fields that a result has too."""
         names = "algorithm", "problem", "n", "optimum", "bound", "minimize", "seed", "budget", "start", "engine"
         return {name: getattr(self, name) for name in names}
+
+
+@functools.lru_cache(maxsize=16)
+def _labels(source: str) -> dict[str, str]:
+    try:
+        return {spec: str(label) for spec, label in tomllib.loads(source).get("labels", {}).items()}
+    except (ValueError, AttributeError, RecursionError):
+        return {}
 
 
 def check_version(version: Any, path: Path) -> None:

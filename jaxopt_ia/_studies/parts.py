@@ -134,6 +134,9 @@ class Parts:
             planned_runs=setting.runs,
             trace=joined(pieces, count) if len(pieces) == len(traces) else None,
             _packed_best=best[:count],
+            _content=setting.content,
+            _family=setting.family,
+            _labels=setting.labels,
         ), versions
 
 

@@ -13,18 +13,21 @@ from jaxopt_ia._errors import InputError
 from jaxopt_ia._limits import MAX_WORKERS
 from jaxopt_ia._progress import progress_bar
 from jaxopt_ia._results import atomic
+from jaxopt_ia._spec.calls import explained
 from jaxopt_ia._spec.kinds import Range
 from jaxopt_ia._studies import parts
 from jaxopt_ia._studies.admission import admit
 from jaxopt_ia._studies.grid import Entry, read_grid
 from jaxopt_ia._studies.ledger import Ledger, Work
+from jaxopt_ia._studies.loading import load
 from jaxopt_ia._studies.locking import locked
 from jaxopt_ia._studies.parts import Parts
-from jaxopt_ia._studies.study import Study, load
+from jaxopt_ia._studies.study import Study
 
 SAVE_SECONDS = 15.0
 
 
+@explained
 def run_study(
     study: str | os.PathLike[str] | Mapping[str, Any],
     out: str | os.PathLike[str],

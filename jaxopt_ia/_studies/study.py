@@ -2,26 +2,17 @@
 
 import dataclasses
 import os
-import warnings
-from collections.abc import Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
-from jaxopt_ia._errors import InputError, unknown
+from jaxopt_ia._errors import InputError
 from jaxopt_ia._results import files, text
 from jaxopt_ia._results.result import Result
-from jaxopt_ia._studies import manifest
-from jaxopt_ia._studies.manifest import Setting
-from jaxopt_ia._studies.parts import BLOCK, Parts
+from jaxopt_ia._spec.calls import explained
+from jaxopt_ia._studies.stored import Stored
 
 if TYPE_CHECKING:
     import pandas
-
-
-class Stored(NamedTuple):
-    setting: Setting
-    result: Result | None
-    versions: set[str]
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -46,30 +37,49 @@ class Study(Sequence[Result]):
         """Whether any runs are still to be made."""
         return any(result is None or result.partial for _, result, _ in self._stored)
 
-    def select(self, algorithm: str | None = None, problem: str | None = None, n: int | None = None) -> list[Result]:
-        """The results that match all that is given. `problem` is a spec as the study prints it, with or without n."""
-        stored = self._stored
-        for what, asked, names in ("algorithm", algorithm, ["algorithm"]), ("problem", problem, ["problem", "family"]):
-            if asked is not None:
-                known = dict.fromkeys(getattr(each.setting, name) for name in names for each in self._stored)
-                spec = str(asked) if str(asked) in known else "".join(str(asked).lower().split())
-                if spec not in known:
-                    raise unknown(what, str(asked), known)
-                stored = tuple(each for each in stored if spec in [getattr(each.setting, name) for name in names])
-        return [result for setting, result, _ in stored if result and n in (None, setting.n)]
+    @explained
+    def select(self, algorithm: Any = None, problem: Any = None, n: Any = None, **keys: Any) -> list[Result]:
+        """The results that match all that is given, as in `select("opt-ia", mu=4, tau="n**2", k=[2, 3])`.
+
+        `algorithm` and `problem` are specs as the study prints them, with or without n, or else a name with some of
+        its keys. A key that an algorithm and a problem both have goes in a dict: `select({"algorithm.k": 2})`.
+        """
+        from jaxopt_ia._studies.selection import select
+
+        if isinstance(algorithm, Mapping):
+            return self.select(**{"problem": problem, "n": n, **keys, **algorithm})
+        return select(self._stored, algorithm, problem, n, keys)
+
+    @explained
+    def summary(self) -> "pandas.DataFrame":
+        """One row for each result: its keys, in columns such as "algorithm.mu", and the fields of its summary.
+
+        A formula is worked out at the row's n. What censored runs leave unknown is missing.
+        """
+        from jaxopt_ia._studies.selection import summary_frame
+
+        return summary_frame(self._results)
 
     def to_pandas(self) -> "pandas.DataFrame":
         """One row for each run of each result."""
         return files.frame(self._results)
 
-    def report(self, path: str | os.PathLike[str], *, bound: str | None = None) -> None:
-        """Write one self-contained HTML page. With `bound`, a formula in n, it also divides the runtimes by that."""
+    @explained
+    def report(
+        self, path: str | os.PathLike[str], *, bound: str | None = None, figures: str | os.PathLike[str] | None = None
+    ) -> None:
+        """Write one self-contained HTML page. With `bound`, a formula in n, it also divides the runtimes by that.
+
+        With `figures`, each figure of the page is also saved in that folder as PDF.
+        """
         from jaxopt_ia._studies.report import write_report  # Matplotlib is slow to import
 
-        write_report(self._stored, path, bound)
+        write_report(self._stored, path, bound, figures)
 
+    @explained
     def export(self, path: str | os.PathLike[str], *, format: str = "csv", runs: int | str | None = None) -> None:
-        """Write the runs to one file ("csv"), or to a new folder in the IOHprofiler format ("ioh").
+        """Write the runs to one file ("csv"), or to a new folder in the IOHprofiler format ("ioh"); or write
+        the summary table ("latex" or "markdown").
 
         With `runs`, only so many of each result are written. They are its first, so they are an unbiased sample.
         """
@@ -83,23 +93,7 @@ class Study(Sequence[Result]):
         return text.overview([(setting, result and result.summary()) for setting, result, _ in self._stored])
 
     def __repr__(self) -> str:
-        return "\n\n".join(map(text.columns, self._tables()))
+        return "\n\n".join(map(text.overview_text, self._tables()))
 
     def _repr_html_(self) -> str:
         return "".join(text.html_table(table, headed=True) for table in self._tables())
-
-
-def load(folder: str | os.PathLike[str]) -> Study:
-    """Read a stored study, finished or not. Nothing in the folder is executed or changed."""
-    path = Path(folder).expanduser()
-    settings, parts = manifest.read(path), Parts(path, mend=False)
-    stored = tuple(Stored(setting, *parts.result(setting)) for setting in settings)
-    study = Study(stored, tuple(result for _, result, _ in stored if result))
-    if study.partial:
-        used, planned = sum(result.runs for result in study), sum(setting.runs for setting in settings)
-        warnings.warn(
-            f"The study in {path} is unfinished, so its results are partial: {used:,} of {planned:,} runs, "
-            f"in whole blocks of {BLOCK}.",
-            stacklevel=2,
-        )
-    return study

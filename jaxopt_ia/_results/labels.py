@@ -1,0 +1,184 @@
+"""What results are called in figures and tables: the field's notation, and only what differs."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import PurePath
+from typing import Any, NamedTuple
+
+from jaxopt_ia._results import keys
+from jaxopt_ia._results.keys import Spec
+from jaxopt_ia._results.runs import Runs
+from jaxopt_ia._results.text import RAISED
+from jaxopt_ia._spec.config import REQUIRED
+from jaxopt_ia._spec.kinds import Range
+
+_NAMES = {  # any other goes by the name of its class
+    "rls": "RLS",
+    "ea": "(1+1) EA",
+    "ia": "(1+1) IA",
+    "opt-ia": "Opt-IA",
+    "opt-ia-star": "Opt-IA*",
+    "rls-ageing": "(μ+1) RLS with ageing",
+    "ea-ageing": "(μ+1) EA with ageing",
+    "fast-ia": "Fast (1+1) IA",
+    "fast-ea": "Fast (1+1) EA",
+    "comma-ea": "(1,λ) EA",
+    "plus-ea": "(μ+λ) EA",
+    "ga": "(μ+1) GA",
+    "lambda-ga": "(1+(λ,λ)) GA",
+    "cga": "cGA",
+    "sd-ea": "SD-(1+1) EA",
+    "python": "Function",
+}
+_GREEK = {"mu": "μ", "tau": "τ", "chi": "χ", "lam": "λ", "alpha": "α", "beta": "β", "gamma": "γ", "rho": "ρ"}
+_GREEK |= {"epsilon": "ε", "sigma": "σ", "delta": "δ"}
+
+
+class Markup:
+    """Plain text. Other formats escape the text, and may set the mathematics."""
+
+    def text(self, text: str) -> str:
+        return text
+
+    def math(self, formula: str) -> str:
+        return self.text(formula)
+
+
+PLAIN = Markup()
+
+
+class Labels(NamedTuple):
+    shared: str  # what all have in common
+    each: list[str]
+    omitted: list[str]  # what only some have in common, for a caption
+
+
+def symbol(column: str) -> str:
+    key = column.rpartition(".")[2]
+    return _GREEK.get(key, key)
+
+
+def shown(value: Any) -> str:
+    """A number, or a formula in n."""
+    if isinstance(value, str):
+        raised = re.sub(r"\*\*(\d+)(?![\d.e*])", lambda power: power[1].translate(RAISED), value)
+        return re.sub(r"(?<=[\dn⁰¹²³⁴-⁹)])\*(?=[a-z])", " ", raised.replace("**", "^")).replace("*", "·")
+    if isinstance(value, int):
+        return f"{value:,}" if abs(value) >= 10**4 else str(value)
+    return "∞" if value == math.inf else f"{float(value):.10g}"
+
+
+def is_number(spec: Spec, key: str) -> bool:
+    declared = spec.cls._parameters().get(key) if spec.cls else None
+    return isinstance(declared.kind, Range) if declared else key == "n"
+
+
+def word(value: Any) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _setting(spec: Spec, key: str, markup: Markup, files: set[str]) -> str:
+    value, name = spec.get(key), symbol(key)
+    if key == "file":
+        short = PurePath(value).name
+        return markup.text(short if sum(PurePath(file).name == short for file in files) == 1 else value)
+    if value is None or not is_number(spec, key):
+        return markup.text(f"{name} = {'default' if value is None else word(value)}")
+    if len(name) == 1:
+        return markup.math(f"{name} = {shown(value)}")
+    return f"{markup.text(name)} = {markup.math(shown(value))}"
+
+
+def covers(pattern: Spec, spec: Spec, n: int) -> bool:
+    """Whether `spec` has the name and all the keys of `pattern`."""
+    return pattern.name == spec.name and all(
+        each == spec.get(key) or (key != "n" and isinstance(each, int) and each == spec.at(key, spec.get(key), n))
+        for key, each in pattern.given.items()
+    )
+
+
+def _named(result: Runs, side: str) -> tuple[str, set[str], bool]:
+    """Its name, the keys that the name stands for, and whether a study chose it."""
+    spec = keys.spec_of(result, side)
+    own = [(keys.read(pattern, side), label) for pattern, label in result._labels.items()]
+    if own := [(pattern, label) for pattern, label in own if covers(pattern, spec, result.n)]:
+        pattern, label = max(own, key=lambda each: len(each[0].given))
+        return label, set(pattern.given), True
+    return _name(spec), set(), False
+
+
+def _name(spec: Spec) -> str:
+    if spec.cls is None:
+        inner = re.fullmatch(r"(?:function|heuristic)\((.+)\)", spec.name)
+        return inner[1] if inner else spec.name
+    return _NAMES.get(spec.name, spec.cls.__name__)
+
+
+def title(text: str, side: str) -> str:
+    """One spec, with all its keys."""
+    spec = keys.read(text, side)
+    return ", ".join([_name(spec), *(_setting(spec, key, PLAIN, {spec.get("file") or ""}) for key in spec.given)])
+
+
+def _side(results: Sequence[Runs], side: str, without: set[str], markup: Markup) -> Labels:
+    specs, named = [keys.spec_of(result, side) for result in results], [_named(result, side) for result in results]
+    files = {spec.given["file"] for spec in specs if "file" in spec.given}
+    peers: dict[str, list[Spec]] = {}
+    for spec, (name, *_) in zip(specs, named, strict=True):
+        peers.setdefault(name, []).append(spec)
+    everywhere = [key for key in specs[0].given if all(s.given.get(key) == specs[0].given[key] for s in specs)]
+    common = everywhere if len(peers) == 1 else [key for key in everywhere if key == "n"]
+    differing, omitted = {}, []
+    for name, covered, chosen in {each[0]: each for each in named}.values():
+        own, first = peers[name], peers[name][0]
+        order = dict.fromkeys([*(first.cls._parameters() if first.cls else ()), "n"])
+        given = [key for key in order if any(key in spec.given for spec in own)]
+        given = [key for key in given if key not in covered and key not in common and f"{side}.{key}" not in without]
+        varied = [key for key in given if len({spec.given.get(key) for spec in own}) > 1]
+        if "file" in given:  # they follow from the file
+            given = varied = [k for k in given if k not in ("n", "optimum") or _varies_in_a_file(own, k)]
+        elif side == "problem":
+            varied = [key for key in given if key in varied or key == "n" or not chosen]
+        elif not chosen and not varied:
+            varied = [key for key in given if first.cls._parameters()[key].default is not REQUIRED]
+        differing[name] = varied
+        if rest := [_setting(first, key, markup, files) for key in given if key not in varied]:
+            omitted.append(f"{markup.text(name)}: {', '.join(rest)}")
+    common = [key for key in common if f"{side}.{key}" not in without and key not in named[0][1] | {"optimum"}]
+    shared = [markup.text(named[0][0])] * (len(peers) == 1)
+    shared += [_setting(specs[0], key, markup, files) for key in sorted(common, key=lambda key: key != "file")]
+    each = [
+        [markup.text(name)] * (len(peers) > 1) + [_setting(spec, key, markup, files) for key in differing[name]]
+        for spec, (name, *_) in zip(specs, named, strict=True)
+    ]
+    return Labels(", ".join(shared), [", ".join(parts) for parts in each], omitted)
+
+
+def _varies_in_a_file(specs: list[Spec], key: str) -> bool:
+    return len({(s.given.get("file"), s.given.get(key)) for s in specs}) > len({s.given.get("file") for s in specs})
+
+
+def labels(
+    results: Sequence[Runs], without: Iterable[str] = (), markup: Markup = PLAIN, sides: Iterable[str] = keys.SIDES
+) -> Labels:
+    """`without` are the columns that an axis shows."""
+    without, sides = set(without), list(sides)
+    if any(column.startswith("problem.") for column in without):
+        without.add("problem.optimum")
+    found = [_side(results, side, without, markup) for side in sides]
+    each = [" on ".join(filter(None, parts)) for parts in zip(*(side.each for side in found), strict=True)]
+    for name in keys.CONDITIONS if "algorithm" in sides else ():
+        pairs = {(result.problem, getattr(result, name)) for result in results}
+        if name not in without and len(pairs) > len({result.problem for result in results}):
+            values = [shown(r.budget) if name == "budget" else (r.start or "random")[:40] for r in results]
+            each = [f"{a}, {markup.text(f'{name} {b}')}".removeprefix(", ") for a, b in zip(each, values, strict=True)]
+    joint = " on " if len({keys.spec_of(result, "problem").name for result in results}) == 1 else ", "
+    shared = joint.join(side.shared for side in found if side.shared)
+    return Labels(shared, each, [line for side in found for line in side.omitted])
+
+
+def alone(results: Sequence[Runs], side: str, markup: Markup = PLAIN) -> list[str]:
+    """Labels of one side that stand without a title."""
+    found = labels(results, markup=markup, sides=[side])
+    return [", ".join(filter(None, (found.shared, label))) for label in found.each]
