@@ -63,7 +63,7 @@ class Page(html.parser.HTMLParser):
 def test_the_report_stands_alone_and_says_how_to_repeat_it(study, tmp_path):
     study.report(tmp_path / "page.html", bound="n*log(n)")
     page = Page(tmp_path / "page.html")
-    assert len(page.links) == 2 + 2 * 4
+    assert len(page.links) == 3 + 2 * 4
     for link in page.links:
         assert ElementTree.fromstring(base64.b64decode(link.removeprefix("data:image/svg+xml;base64,"))).tag.endswith(
             "svg"
@@ -86,12 +86,12 @@ def test_select(study):
     assert [result.n for result in study.select("ea", "cliff:d=2")] == [6, 9]
     assert [result.algorithm for result in study.select(n=9)] == ["ea", "rls"]
     with pytest.raises(ia.InputError, match="Did you mean 'cliff:d=2'"):
-        study.select(problem="cliff")
+        study.select(problem="cliff:d=3")
 
 
 def test_csv(study, tmp_path):
     study.export(tmp_path / "runs.csv")
-    read = pd.read_csv(tmp_path / "runs.csv", dtype={"best": str, "start": str})
+    read = pd.read_csv(tmp_path / "runs.csv", dtype={"best": str, "start": str, "content": str})
     assert len(read) == 240
     pd.testing.assert_frame_equal(read, study.to_pandas(), check_dtype=False)
 

@@ -1,6 +1,7 @@
 """Runs as CSV and Parquet files."""
 
 import csv
+import math
 
 import jax.numpy as jnp
 import pyarrow.parquet
@@ -17,7 +18,8 @@ def result():
 
 def expected_rows(result):
     shared = {"algorithm": "ea:chi=2", "problem": "jump:n=40,k=2", "n": 40, "seed": 2**64 - 1, "engine": "chain"}
-    shared |= {"start": "0^1 1^(n-1)", "budget": 2000, "release": ia.__version__, "format_version": 1}
+    shared |= {"start": "0^1 1^(n-1)", "budget": 2000, "release": ia.__version__, "format_version": 2}
+    shared |= {"optimum": 42.0, "bound": result.bound, "minimize": False, "content": None, "planned_runs": 50}
     return [
         shared
         | {
@@ -42,12 +44,15 @@ def test_parquet(result, tmp_path, monkeypatch):
 
 def test_csv(result, tmp_path):
     result.save(tmp_path / "runs.csv")
-    as_text = [{k: str(v).lower().removesuffix(".0") for k, v in row.items()} for row in expected_rows(result)]
+    as_text = [
+        {k: "" if v is None else str(v).lower().removesuffix(".0") for k, v in row.items()}
+        for row in expected_rows(result)
+    ]
     assert read_csv(tmp_path / "runs.csv") == [row | {"release": ia.__version__} for row in as_text]
 
 
 def test_pandas(result):
-    assert result.to_pandas().to_dict("records") == expected_rows(result)
+    assert result.to_pandas().replace({math.nan: None}).to_dict("records") == expected_rows(result)
 
 
 def test_a_label_is_no_spreadsheet_formula(tmp_path):

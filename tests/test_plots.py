@@ -34,7 +34,7 @@ def legend(ax):
 def test_the_ecdf_stops_at_the_budget(ax):
     ia.plot.ecdf([result_of([2, 4, 4, 99], 10), result_of([30], 50, algorithm="ia", planned_runs=2)], ax)
     assert ax.lines[0].get_xydata().tolist() == [[2, 0], [2, 0.25], [4, 0.75], [10, 0.75]]
-    assert (ax.get_title(), legend(ax)) == ("onemax:n=3", ["ea", "ia (partial)"])
+    assert (ax.get_title(), legend(ax)) == ("OneMax, n = 3", ["(1+1) EA, budget 10", "(1+1) IA, budget 50 (partial)"])
 
 
 @pytest.mark.parametrize("runtimes", [[1, 1, 1], [2, 4, 4], [1, 5, 10**6], [8 * 10**18] * 3])
@@ -45,8 +45,8 @@ def test_a_histogram_holds_every_success_and_no_censored_run(runtimes, ax):
 
 
 def test_scaling_names_what_the_sizes_share(ax):
-    ia.plot.scaling([result_of([n] * 4, 99, n=n, problem=f"python:name=f,n={n},optimum={n}") for n in (4, 8)], ax)
-    assert ax.get_title() == "python:name=f"
+    ia.plot.scaling([result_of([n] * 4, 99, n=n, problem=f"python:name=g,n={n},optimum={n}") for n in (4, 8)], ax)
+    assert ax.get_title() == "(1+1) EA on Function, name = g"
 
 
 def test_scaling_marks_censored_sizes(ax):

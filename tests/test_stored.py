@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import jaxopt_ia as ia
@@ -16,9 +17,23 @@ STORED = Path(__file__).parent / "stored"
 def test_a_released_study_opens_whole(folder, tmp_path):
     study = ia.load(folder)
     study.export(tmp_path / "runs.csv")
-    assert (tmp_path / "runs.csv").read_text().replace(ia.__version__, "0.1.0") == (folder / "runs.csv").read_text()
+    now, then = (pd.read_csv(each / "runs.csv", dtype=str) for each in (tmp_path, folder))
+    kept = then.columns.drop(["release", "format_version"])
+    assert now[kept].equals(then[kept])
+    assert list(now)[: len(then.columns)] == list(then)
     for result in study:
         assert (result.trace.fitness[result.trace.offsets[1:] - 1] == result.best_fitness).all()
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("files-*/*")), ids=lambda path: f"{path.parent.name}/{path.name}")
+def test_a_released_file_of_runs_opens_whole(path, monkeypatch, tmp_path):
+    (loaded,) = ia.load(path)
+    monkeypatch.chdir(tmp_path)
+    Path("a.cnf").write_text("p cnf 3 4\n1 2 0\n-1 3 0\n-2 -3 0\n1 -3 0\n")
+    options = {name: getattr(loaded, name) for name in ("runs", "budget", "seed", "engine", "start")}
+    again = ia.simulate(loaded.algorithm, loaded.problem, **options, trace=path.suffix == ".parquet")
+    assert contents([loaded]) == contents([again])
+    assert (loaded.optimum, loaded.minimize) == (again.optimum, again.minimize)
 
 
 def test_the_random_streams_are_those_of_their_version(tmp_path):

@@ -12,19 +12,22 @@ from jaxopt_ia._results.result import Result, grouped
 _STEPS = 400
 
 
-def _gaps(results: list[Result]) -> dict[Result, Any]:
-    """In percent of the optimum, or of the best value of any run; of 1 where that is 0."""
-    gaps: dict[Result, Any] = {}
+def _gaps(results: list[Result]) -> tuple[dict[Result, Any], str]:
+    """To the optimum, or to the best value of any run; in percent, unless one of those is 0."""
+    gaps, sizes = {}, {}
     for own in grouped(results, lambda result: result.problem).values():
         sign, optimum = 1 if own[0].minimize else -1, own[0].optimum
         best = min(float((sign * result.best_fitness).min()) for result in own) if optimum is None else sign * optimum
-        gaps |= {result: np.maximum(100 * (sign * result.best_fitness - best) / (abs(best) or 1), 0) for result in own}
-    return gaps
+        for result in own:
+            gaps[result], sizes[result] = np.maximum(sign * result.best_fitness - best, 0), abs(best)
+    if not all(sizes.values()):
+        return gaps, ""
+    return {result: 100 * gap / sizes[result] for result, gap in gaps.items()}, " (%)"
 
 
 def aggregated_ecdf(results: list[Result], ax: Axes, *, by_value: bool, shown: list[str]) -> Axes:
     """Of the runtime, as far as the first budget that cut a run off; or of the gap to the best value."""
-    samples = _gaps(results) if by_value else {result: result.evaluations[result.success] for result in results}
+    samples, unit = _gaps(results) if by_value else ({r: r.evaluations[r.success] for r in results}, "")
     by_algorithm = grouped((result for result in results if result.algorithm in shown), lambda result: result.algorithm)
     names = alone([own[0] for own in by_algorithm.values()], "algorithm")
     seen = np.unique(np.concatenate([*samples.values()]))
@@ -41,5 +44,5 @@ def aggregated_ecdf(results: list[Result], ax: Axes, *, by_value: bool, shown: l
     ax.set(xscale="linear" if by_value else "log", ylim=(-0.02, 1.02))
     title = f"Over {len({result.problem for result in results})} problems"
     if by_value:
-        return style.finish(ax, title, "Gap to the best known value (%)", "Share of runs within the gap")
+        return style.finish(ax, title, f"Gap to the best known value{unit}", "Share of runs within the gap")
     return style.finish(ax, title, "Evaluations", "Share of runs succeeded")

@@ -121,7 +121,7 @@ def legend(ax: Axes, *more: Any, below: bool = False) -> None:
     if below or figure.figure.get_layout_engine():
         columns = min(max((_letters(ax) + 4) // (max(map(len, texts)) + 7), 1), len(texts))
         slanted = max((len(tick.get_text()) for tick in ax.get_xticklabels() if tick.get_rotation()), default=0)
-        anchor = offset_copy(ax.transAxes, figure.figure, y=-(3.4 + 0.36 * slanted) * points(ax), units="points")
+        anchor = offset_copy(ax.transAxes, figure.figure, y=-(3.6 + 0.36 * slanted) * points(ax), units="points")
         place = {"loc": "upper center", "bbox_to_anchor": (0.46, 0), "bbox_transform": anchor, "ncols": columns}
         place |= {"frameon": False, "borderaxespad": 0, "columnspacing": 1, "labelspacing": 0.3}
         if figure.get_gid() == _OWN:

@@ -34,6 +34,8 @@ def _curve(ax: Axes, along: Scale, found: dict[Any, Estimate], label: str, look:
     is_bound, censored, size = is_bound > 0, censored > 0, 0.5 * style.points(ax)
     look = look | {"markersize": size, "linewidth": 1.1} | ({} if along.numeric else {"linestyle": "none"})
     colour = ax.plot(x, np.where(is_bound, np.nan, y), label=label, **look)[0].get_color()
+    if is_bound.any():  # tells whose the triangles are
+        ax.plot(x, y, color=colour, linestyle=look["linestyle"], linewidth=0.6, alpha=0.4)
     ax.vlines(x, low, np.where(np.isinf(high), y, high), color=colour, linewidth=0.8)
     marks: Any = {"linestyle": "none", "color": colour, "markerfacecolor": "white"}
     for chosen, marker, scaled in (censored & ~is_bound, look["marker"], 1), (is_bound, "^", 1.3):
@@ -98,8 +100,8 @@ def sweep(results: Iterable[Result], key: str, ax: Axes | None = None, *, measur
             _curve(ax, along, points, label, look)
     on_curves = [each for result, each in found.items() if keys.value(result, column) is not None]
     for marker, meaning, needed in [
-        ("o", "some runs censored", any(each.censored and not each.is_bound for each in on_curves)),
-        ("^", "lower bound (censored)", any(each.is_bound for each in on_curves)),
+        ("o", "some censored", any(each.censored and not each.is_bound for each in on_curves)),
+        ("^", "censored (bound)", any(each.is_bound for each in on_curves)),
         ("x", "unknown", any(not math.isfinite(each.value) for each in on_curves)),
     ]:
         if needed:

@@ -115,15 +115,20 @@ def _batches(result: Runs, numbers: NDArray[np.int64], schema: Any) -> Iterator[
     size = batch_rows(result.n + len(result.engine) + sum(len(str(value)) for value in shared.values()))
     for first in range(0, result.runs, size):
         rows = slice(first, first + size)
-        digits = result._best(rows).view(np.uint8) + ord("0")
         columns = {name: values[rows] for name, values in own.items()}
-        columns["best"] = pa.array(digits.view(f"S{result.n}")[:, 0], pa.binary(result.n)).cast(pa.string())
+        count = len(columns["run"])
+        columns["best"] = _best_as_text(result, rows) if result._packed_best.size else pa.nulls(count, pa.string())
         for name in "seed", "engine", "planned_runs":
             values = [getattr(each, name) for each in result._origins]
             columns[name] = pa.array(values, SCHEMA.field(name).type).take(origin[rows])
         for name, value in shared.items():
-            columns[name] = pa.repeat(pa.scalar(value, SCHEMA.field(name).type), len(digits))
+            columns[name] = pa.repeat(pa.scalar(value, SCHEMA.field(name).type), count)
         yield pa.record_batch(columns, schema=schema)
+
+
+def _best_as_text(result: Runs, rows: slice) -> Any:
+    digits = result._best(rows).view(np.uint8) + ord("0")
+    return pa.array(digits.view(f"S{result.n}")[:, 0], pa.binary(result.n)).cast(pa.string())
 
 
 def packed_best(batch: Any, n: int) -> NDArray[np.uint8]:

@@ -136,7 +136,7 @@ def _side(results: Sequence[Runs], side: str, without: set[str], markup: Markup)
         given = [key for key in order if any(key in spec.given for spec in own)]
         given = [key for key in given if key not in covered and key not in common and f"{side}.{key}" not in without]
         varied = [key for key in given if len({spec.given.get(key) for spec in own}) > 1]
-        if "file" in given:  # they follow from the file
+        if any("file" in spec.given for spec in own):  # n and the optimum follow from the file
             given = varied = [k for k in given if k not in ("n", "optimum") or _varies_in_a_file(own, k)]
         elif side == "problem":
             varied = [key for key in given if key in varied or key == "n" or not chosen]

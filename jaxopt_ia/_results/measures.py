@@ -1,7 +1,7 @@
 """One figure of a summary with its interval, and what censoring leaves of it."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from jaxopt_ia._errors import InputError, unknown
@@ -34,10 +34,11 @@ class Estimate(NamedTuple):
     censored: bool = False  # whether any run was cut off
 
 
-def measure_of(asked: str | None, results: Iterable[Runs]) -> str:
-    has_runtimes = any(result._has_runtimes for result in results)
+def measure_of(asked: str | None, results: Sequence[Runs]) -> str:
+    problems = {result.problem for result in results}
+    has_runtimes = {result.problem for result in results if result._has_runtimes}
     if asked is None:
-        return "mean" if has_runtimes else "mean_best_fitness"
+        return "mean" if has_runtimes == problems else "mean_best_fitness"
     name = canonical(str(asked)).replace("-", "_")
     if name not in MEASURES:
         raise unknown("measure", str(asked), MEASURES)
@@ -66,7 +67,7 @@ def rounded(found: Estimate, form: str = "[]") -> str:
         return f"{value:,.16g}" if value == int(value) else f"{value:,.6g}"
     size = math.floor(math.log10(abs(value) or 1))
     place = size - 2 if found.is_bound else math.floor(math.log10(min(margins) / 2.5))
-    place = min(max(place, 0) if isinstance(value, int) else place, size - 1)
+    place = min(max(place, 0) if isinstance(value, int) else place, size - (size > 0))
     power = size if size >= 6 and place > size - 6 else 0
     scale = f" × 10{str(power).translate(RAISED)}" if power else ""
 

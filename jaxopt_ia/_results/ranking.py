@@ -1,5 +1,6 @@
 """Which settings are best on a problem and across problems, and which cannot be told from the best."""
 
+import bisect
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -19,7 +20,7 @@ class Place(NamedTuple):
 
 
 class Ranking(NamedTuple):
-    by_value: bool  # by the mean best value, and not by the ERT
+    by_value: bool  # by the mean best value and not by the ERT, since no run succeeded
     places: list[Place]
 
 
@@ -27,13 +28,7 @@ class Standing(NamedTuple):
     result: Result  # one of this algorithm's
     mean_rank: float
     contended: int  # the problems on which it is a contender
-    contender: bool
-
-
-def _by_value(results: Sequence[Result]) -> bool:
-    if results[0].optimum is None:
-        return not all(result.success.all() for result in results)
-    return not any(result.success.any() for result in results)
+    contender: bool | None  # None if the problems are too few for the test to tell any two apart
 
 
 def _cost(result: Result, by_value: bool) -> tuple[float, float]:
@@ -67,12 +62,17 @@ def _p_value(best: Result, other: Result, by_value: bool) -> float:
     return 2 * float(special.stdtr(freedom, (least - cost) / math.sqrt(one + two)))
 
 
+def _order(result: Result, by_value: bool) -> tuple[float, float]:
+    """Those without a success come last, by their best values."""
+    return _cost(result, by_value)[0], 0 if result.success.any() else _cost(result, True)[0]
+
+
 def _ranking(results: list[Result], by_value: bool) -> Ranking:
     """With Bonferroni's correction, a truly best setting stays a contender whichever came first by chance."""
-    costs = sorted(((_cost(result, by_value)[0], result) for result in results), key=lambda each: each[0])
-    ranks = np.searchsorted([cost for cost, _ in costs], [cost for cost, _ in costs]) + 1
+    costs = sorted(((_order(result, by_value), result) for result in results), key=lambda each: each[0])
+    ranks = [bisect.bisect_left(costs, cost, key=lambda each: each[0]) + 1 for cost, _ in costs]
     level, best = _LEVEL / max(len(results) - 1, 1), costs[0][1]
-    ordered = zip((result for _, result in costs), ranks.tolist(), strict=True)
+    ordered = zip((result for _, result in costs), ranks, strict=True)
     return Ranking(by_value, [Place(each, rank, _p_value(best, each, by_value) >= level) for each, rank in ordered])
 
 
@@ -80,7 +80,7 @@ def rankings(results: Sequence[Result]) -> list[Ranking]:
     """One for each problem. Best values compare only under one budget, so there each budget has its own."""
     found = []
     for own in grouped(results, lambda result: result.problem).values():
-        by_value = _by_value(own)
+        by_value = not any(result.success.any() for result in own)
         groups = grouped(own, lambda result: result.budget).values() if by_value else [own]
         found += [_ranking(group, by_value) for group in groups]
     return found
@@ -99,8 +99,9 @@ def standings(ranked: Sequence[Ranking]) -> list[Standing]:
     places = [*grouped((p for each in ranked for p in each.places), lambda place: place.result.algorithm).values()]
     ranks = stats.rankdata([[place.rank for place in own] for own in places], axis=0)
     first, found = ranks[ranks.mean(axis=1).argmin()], []
+    level = _LEVEL / max(len(places) - 1, 1)
     for own, row in zip(places, ranks, strict=True):
         p_value = 2 * special.bdtr(int((row < first).sum()), int((row != first).sum()), 0.5)
-        contender = bool(p_value >= _LEVEL / max(len(places) - 1, 1))
+        contender = bool(p_value >= level) if 2 * 0.5 ** len(ranked) < level else None
         found.append(Standing(own[0].result, float(row.mean()), sum(place.contender for place in own), contender))
     return sorted(found, key=lambda standing: standing.mean_rank)

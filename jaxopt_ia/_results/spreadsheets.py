@@ -40,8 +40,10 @@ def _cells(path: Path) -> tuple[dict[str, Any], str, bool]:
     places = [str(place) for place in range(len(names))]
     table = pa.csv.read_csv(
         io.BytesIO(text[offset:].encode() + b"\n"),
-        pa.csv.ReadOptions(column_names=places, block_size=2**24),
-        pa.csv.ParseOptions(mark, invalid_row_handler=lambda row: "error" if row.text.strip(f"{mark} ") else "skip"),
+        pa.csv.ReadOptions(column_names=places, block_size=2**24, use_threads=False),
+        pa.csv.ParseOptions(
+            delimiter=mark, invalid_row_handler=lambda row: "error" if row.text.strip(f"{mark} ") else "skip"
+        ),
         pa.csv.ConvertOptions(column_types=dict.fromkeys(places, pa.string())),
     )
     cells = {name: pc.utf8_trim_whitespace(table[names.index(name)]) for name in SCHEMA.names if name in names}

@@ -17,7 +17,7 @@ from jaxopt_ia._results.result import Result, grouped
 
 MOST_CURVES = 8
 _MOST_PER_KEY = 6
-_MOST_SWEEPS = 36
+_MOST_SWEEPS = 24
 _T = TypeVar("_T")
 
 
@@ -41,6 +41,7 @@ class Gallery:
             while file in self.files:
                 file = f"{stem}-{len(self.files)}" if file == stem else f"{file}b"
             self.files.add(file)
+            figure.set_layout_engine("none")  # it is laid out already
             with atomic.replacing(self.folder / f"{file}.pdf") as pdf:
                 pdf.write(figures.encoded(figure, "pdf"))
             note = f"{note} {file}.pdf".strip()
@@ -123,8 +124,6 @@ def _subject(results: list[Result]) -> str:
     return labels(results, sides=["problem"]).shared
 
 
-def _measure(results: list[Result]) -> dict[str, str]:
-    valued = not any(r.success.any() for r in results) or any(
-        r.optimum is None and not r.success.all() for r in results
-    )
-    return {"measure": "mean_best_fitness" if valued else "mean"}
+def _measure(results: list[Result]) -> dict[str, str | None]:
+    """Without any success, runtimes would show nothing but the budget."""
+    return {"measure": None if any(result.success.any() for result in results) else "mean_best_fitness"}

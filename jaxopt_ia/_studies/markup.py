@@ -26,6 +26,10 @@ def _symbol(character: str) -> str | None:
     return _SYMBOLS.get(character)
 
 
+def _command(character: str) -> str:
+    return f"{found} " if (found := _symbol(character)) else character
+
+
 class Latex(Markup):
     """For pdflatex with no packages."""
 
@@ -46,7 +50,7 @@ class Latex(Markup):
         formula = re.sub(r"\^(?!\{)", r"\\wedge ", formula)
         formula = re.sub(r"log2|log|sqrt|floor|ceil", lambda name: rf"\mathop{{\mathrm{{{name[0]}}}}}", formula)
         formula = re.sub(_RAISED, lambda power: f"^{{{unicodedata.normalize('NFKC', power[0])}}}", formula)
-        return "$" + "".join(f"{found} " if (found := _symbol(each)) else each for each in formula).strip() + "$"
+        return "$" + "".join(_command(each) for each in formula).replace("  ", " ").strip() + "$"
 
 
 class Markdown(Markup):

@@ -3,6 +3,7 @@
 import importlib.resources
 import itertools
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -48,10 +49,12 @@ def _cells(summary: Summary, by_value: bool) -> dict[str, str]:
     return cells | {"Runs": f"{summary.runs:,}", "Budget": text.number(summary.budget), "Engine": summary.engine}
 
 
-def _verdict(names: list[str], contenders: list[bool], lead: str) -> str:
+def _verdict(names: list[str], contenders: Sequence[bool | None], lead: str) -> str:
     close = [name for name, contender in zip(names[1:], contenders[1:], strict=True) if contender]
     if len(names) == 1:
         return f"{names[0]}, {lead}."
+    if None in contenders:
+        return f"Best: {names[0]}, {lead}. These are too few problems to test whether that holds on others."
     if not close:
         return f"Best: {names[0]}, {lead}. It is clearly ahead."
     others = "; ".join(close) if len(close) <= 3 else f"{len(close):,} of the {len(names) - 1:,} others"

@@ -86,7 +86,7 @@ def _latex(table: _Table) -> str:
     columns = "l" + "r" * (len(table.titles) - 1)
     for group, rows in grouped(table.rows, lambda row: row.group).items():
         body += [r"\midrule"] * bool(body)
-        body += [rf"\multicolumn{{{len(columns)}}}{{l}}{{\itshape {group}}} \\"] * bool(group)
+        body += [rf"\multicolumn{{{len(columns)}}}{{l}}{{\itshape {group}}} \\*"] * bool(group)
         for row in rows:
             label = rf"\bfseries\boldmath {row.label}" if row.bold else f"{{}}{row.label}"
             body.append(" & ".join([label, *row.cells]) + r" \\")
