@@ -102,6 +102,7 @@ def test_select_takes_any_key(study):
     assert (found.algorithm, found.problem) == ("opt-ia:mu=4,tau=n**2", "jump:n=20,k=3")
     assert study.select("opt-ia", mu=4, tau=400, k=3) == [found]
     assert {result.algorithm for result in study.select({"algorithm.k": 1})} == {"rls"}
+    assert {result.algorithm for result in study.select("rls", **{"algorithm.k": 2})} == {"rls:k=2"}
     assert len(study.select(tau=["n", math.inf])) == 16
     for asked, message in ({"k": 2}, "both have"), ({"tua": 2}, "Did you mean 'tau'"), ({"mu": 3}, "from: 2, 4"):
         with pytest.raises(ia.InputError, match=message):

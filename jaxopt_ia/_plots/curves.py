@@ -35,6 +35,7 @@ def ecdf(results: Results, ax: Axes | None = None) -> Axes:
     if not any(result._has_runtimes for result in results):
         return best_values.ecdf(results, ax)
     (title, labels), (low, high, logarithmic) = names(results), _runtime_range(results)
+    faint = BAND | {"alpha": min(BAND["alpha"], 0.45 / len(results))}
     for result, label in zip(results, labels, strict=True):
         runtime, *shares = result.ecdf()
         kept = np.unique(np.linspace(len(runtime) - 1, 0, _MOST_STEPS).astype(int))
@@ -42,7 +43,7 @@ def ecdf(results: Results, ax: Axes | None = None) -> Axes:
         x = [low, *runtime[kept[1:]].tolist(), end]
         share, lower, upper = (np.append(values[kept], values[-1]) for values in shares)
         (drawn,) = ax.step(np.array(x, float), share, where="post", label=label, **line(next(looks(ax))))
-        ax.fill_between(np.array(x, float), lower, upper, step="post", color=drawn.get_color(), **BAND)
+        ax.fill_between(np.array(x, float), lower, upper, step="post", color=drawn.get_color(), **faint)
         if not result.success.all():
             ax.plot(float(end), share[-1], "x", color=drawn.get_color())
     ax.set(xscale="log" if logarithmic else "linear", ylim=(-0.02, 1.02))

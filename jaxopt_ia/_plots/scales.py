@@ -39,11 +39,11 @@ class Scale(NamedTuple):
         axis.set_minor_locator(NullLocator())
 
 
-def _tick(value: Any, own: list[Result], column: str, numeric: bool) -> str:
+def _tick(value: Any, own: list[Result], column: str, numeric: bool, one_size: bool) -> str:
     if not numeric:
         return labels.word(value)
     typed = {keys.typed(result, column) for result in own}
-    return labels.shown(typed.pop() if len(typed) == 1 and not column.endswith(".n") else value)
+    return labels.shown(typed.pop() if len(typed) == 1 and one_size else value)
 
 
 def _least_gap(places: Any) -> float:
@@ -56,11 +56,10 @@ def scale(results: list[Result], column: str, *, even: bool = False) -> Scale:
     groups.pop(None, None)
     numeric = all(type(value) in (int, float) for value in groups)
     values = sorted(groups) if numeric else sorted(groups, key=lambda value: natural(labels.word(value)))
-    ticks = {value: _tick(value, groups[value], column, numeric) for value in values}
-    if column == "problem.file" and len({PurePath(file).name for file in values}) == len(values):
+    one_size = len({result.n for result in results}) == 1  # else a formula has several places
+    ticks = {value: _tick(value, groups[value], column, numeric, one_size) for value in values}
+    if column == "problem.file" and len({PurePath(file).name[-24:] for file in values}) == len(values):
         ticks = {file: PurePath(file).name[-24:] for file in values}
-    if len(set(ticks.values())) < len(ticks):  # one formula at several sizes
-        ticks = {value: labels.shown(value) for value in values}
     finite = np.array([value for value in values if numeric and value < math.inf], float)
     if not even and len(finite) > 1:
         logarithmic = bool(finite[0] > 0 and _least_gap(np.log(finite)) > 1.01 * _least_gap(finite))

@@ -1,6 +1,7 @@
 """What all plots share: their size, their Axes, titles and legends, and the looks of their curves."""
 
 import itertools
+import re
 import textwrap
 from collections.abc import Iterator
 from typing import Any
@@ -21,7 +22,7 @@ _POINTS = 8
 _MOST_FILLED = 3  # more histograms would blend into one grey
 _COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#882255", "#777777"]
 _DASHES = ["-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (2, 1)), (0, (8, 2)), (0, (4, 1, 1, 1, 1, 1)), (0, (2, 3))]
-_MARKERS = "osDvPX*p<h"  # the upward triangle is kept for lower bounds
+_MARKERS = "osDPX*p<h>"  # upright triangles are kept for lower bounds
 
 
 def column(figure: Figure) -> Axes:
@@ -86,7 +87,8 @@ def _letters(ax: Axes) -> int:
 def caption(ax: Axes, title: str, x_label: str, y_label: str) -> None:
     """Texts may be a user's, so $ never starts a formula."""
     style: Any = {"fontsize": points(ax), "parse_math": False}
-    ax.set_title(_wrapped(title, _letters(ax) - 6), **style)
+    lines = re.split(" (?=on )", title, maxsplit=1) if len(title) > _letters(ax) - 6 else [title]
+    ax.set_title("\n".join(_wrapped(each, _letters(ax) - 6) for each in lines), **style)
     ax.set_xlabel(x_label, **style)
     ax.set_ylabel(y_label, **style)
     if ax.figure.get_gid() == _OWN:

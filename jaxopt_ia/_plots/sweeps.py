@@ -37,6 +37,7 @@ def _curve(ax: Axes, along: Scale, found: dict[Any, Estimate], label: str, look:
     if is_bound.any():  # tells whose the triangles are
         ax.plot(x, y, color=colour, linestyle=look["linestyle"], linewidth=0.6, alpha=0.4)
     ax.vlines(x, low, np.where(np.isinf(high), y, high), color=colour, linewidth=0.8)
+    ax.plot(np.tile(x, 2), np.append(low, high), "_", color=colour, markersize=size, markeredgewidth=0.8)
     marks: Any = {"linestyle": "none", "color": colour, "markerfacecolor": "white"}
     for chosen, marker, scaled in (censored & ~is_bound, look["marker"], 1), (is_bound, "^", 1.3):
         if chosen.any():
@@ -100,7 +101,11 @@ def sweep(results: Iterable[Result], key: str, ax: Axes | None = None, *, measur
             _curve(ax, along, points, label, look)
     on_curves = [each for result, each in found.items() if keys.value(result, column) is not None]
     for marker, meaning, needed in [
-        ("o", "some censored", any(each.censored and not each.is_bound for each in on_curves)),
+        (
+            "o",
+            "some censored",
+            any(each.censored and not (each.is_bound or math.isnan(each.value)) for each in on_curves),
+        ),
         ("^", "censored (bound)", any(each.is_bound for each in on_curves)),
         ("x", "unknown", any(not math.isfinite(each.value) for each in on_curves)),
     ]:
@@ -158,6 +163,8 @@ def heatmap(results: Iterable[Result], x: str, y: str, ax: Axes | None = None, *
     size = style.points(ax)
     if np.isfinite(grid).any():
         numbers = LogFormatterSciNotation() if wide else ScalarFormatter(useOffset=False, useMathText=True)
+        if isinstance(numbers, ScalarFormatter):
+            numbers.set_powerlimits((-3, 4))
         bar = ax.figure.colorbar(mesh, ax=ax, format=numbers)
         bar.set_label(MEASURES[measure], fontsize=size)
         bar.ax.tick_params(which="both", labelsize=size - 1)
@@ -170,7 +177,13 @@ def heatmap(results: Iterable[Result], x: str, y: str, ax: Axes | None = None, *
         if roomy and math.isfinite(each.value):
             unit = 10.0 ** (math.floor(math.log10(each.value)) - 1) if each.is_bound else 0
             written = f">{_short(each.value // unit * unit, measure)}" if unit else _short(each.value, measure)
-            ax.text(i, j, written, ha="center", va="center", size=0.75 * size, color="white" if dark else "black")
+            behind = {
+                "facecolor": mesh.to_rgba(grid[i, j]) if np.isfinite(grid[i, j]) else "white",
+                "pad": 0.5,
+                "lw": 0,
+            }
+            ink = "white" if dark else "black"
+            ax.text(i, j, written, ha="center", va="center", size=0.75 * size, color=ink, bbox=behind)
     if any(each.censored for each in found.values()):
         ax.fill([], [], fill=False, hatch="/////", edgecolor="0.6", label="censored runs")
     for each_scale, axis in zip(scales, (ax.xaxis, ax.yaxis), strict=True):

@@ -63,6 +63,7 @@ def shown(value: Any) -> str:
     """A number, or a formula in n."""
     if isinstance(value, str):
         raised = re.sub(r"\*\*(\d+)(?![\d.e*])", lambda power: power[1].translate(RAISED), value)
+        raised = re.sub(r"(?<=[0-9])\*(?=n)", "", raised)
         return re.sub(r"(?<=[\dn⁰¹²³⁴-⁹)])\*(?=[a-z])", " ", raised.replace("**", "^")).replace("*", "·")
     if isinstance(value, int):
         return f"{value:,}" if abs(value) >= 10**4 else str(value)

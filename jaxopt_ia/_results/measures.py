@@ -52,6 +52,7 @@ def estimate(summary: Summary, measure: str) -> Estimate:
     censored = bool(summary.censored) and (measure in RUNTIMES or summary.optimum is not None)
     if value is None:
         bounds = {"mean": summary.restricted_mean, "median": summary.budget, "ert": summary.budget}
+        bounds["ert"] *= max(1 / summary.success_rate_interval[1] - 1, 1)  # at the highest plausible success rate
         return Estimate(bounds.get(measure, math.nan), is_bound=measure in bounds, censored=censored)
     low, high = summary.get(f"{measure}_interval") or (math.nan, math.nan)
     return Estimate(value, low, math.inf if high is None else high, censored=censored)

@@ -54,7 +54,8 @@ class Config:
         """With a list for a key, it gives the spec of that sweep, which a study takes."""
         signature = _signature(cls.__init__)
         try:
-            _, *given = signature.bind_partial(None, *arguments, **keywords).arguments.items()
+            bind = signature.bind if arguments or keywords else signature.bind_partial  # pickle passes none
+            _, *given = bind(None, *arguments, **keywords).arguments.items()
         except TypeError as cause:
             raise mistake(cls.__name__, signature, cause, keywords) from None
         named = any(cls in classes.values() for classes in CATALOGUES.values())

@@ -124,6 +124,9 @@ def _subject(results: list[Result]) -> str:
     return labels(results, sides=["problem"]).shared
 
 
-def _measure(results: list[Result]) -> dict[str, str | None]:
-    """Without any success, runtimes would show nothing but the budget."""
-    return {"measure": None if any(result.success.any() for result in results) else "mean_best_fitness"}
+def _measure(results: list[Result]) -> dict[str, str]:
+    """The mean, unless many settings have none. Without any success, runtimes would show nothing but the budget."""
+    solved = {result.problem for result in results if result.success.any()}
+    if not solved or any(result.optimum is None and result.problem not in solved for result in results):
+        return {"measure": "mean_best_fitness"}
+    return {"measure": "ert" if 4 * sum(not result.success.all() for result in results) > len(results) else "mean"}

@@ -15,12 +15,14 @@ def _several(value: Any) -> list[Any]:
     return list(value) if is_list else [value]
 
 
-def _with_spec(stored: Sequence[Stored], side: str, asked: str) -> list[Stored]:
+def _with_spec(stored: Sequence[Stored], side: str, asked: str, loosely: bool) -> list[Stored]:
+    """A spec of the study means just that setting, unless keys are to choose among all that it covers."""
     names = ["algorithm"] if side == "algorithm" else ["problem", "family"]
     known = dict.fromkeys(getattr(each.setting, name) for name in names for each in stored)
     spec = asked if asked in known else "".join(asked.lower().split())
-    if spec in known:
-        return [each for each in stored if spec in [getattr(each.setting, name) for name in names]]
+    exact = [each for each in stored if spec in [getattr(each.setting, name) for name in names]]
+    if exact and (not loosely or ":" in spec):
+        return exact
     pattern = keys.read(asked, side)
     found = [s for s in stored if labels.covers(pattern, keys.read(getattr(s.setting, side), side), s.setting.n)]
     if not found:
@@ -43,7 +45,9 @@ def select(stored: Sequence[Stored], algorithm: Any, problem: Any, n: Any, asked
     kept = {result for result in results if n is None or any(keys.matches(result, "problem.n", v) for v in _several(n))}
     for side, specs in ("algorithm", algorithm), ("problem", problem):
         if specs is not None:
-            kept &= {each.result for spec in _several(specs) for each in _with_spec(stored, side, str(spec))}
+            kept &= {
+                each.result for spec in _several(specs) for each in _with_spec(stored, side, str(spec), bool(asked))
+            }
     scope = [result for result in results if result in kept]
     for key, values in asked.items() if scope else ():
         column = keys.column_of(key, scope)

@@ -64,7 +64,7 @@ def _table(results: list[Result], by_value: bool, markup: Markup) -> _Table:
     better = "" if len(direction) > 1 else f" ({'smaller' if results[0].minimize else 'larger'} is better)"
     notes = [f"Best values within the budget{better}." if by_value else "Runtimes in fitness evaluations."]
     notes += [f"Each row has {text.counted(results[0].runs, 'run')}."] * ("runs" not in varied)
-    notes += [f"The budget is {results[0].budget:,} evaluations."] * ("budget" not in varied)
+    notes += [f"The budget is {text.number(results[0].budget)} evaluations."] * ("budget" not in varied)
     notes += ["± gives a 95% interval."]
     notes += ["Bold: the best, and those that cannot be told from it at the 5% level."] * bool(bold)
     notes += ["† Some runs were cut off at the budget (censored); > marks a lower bound."] * censored
