@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import PurePath
 from typing import Any, NamedTuple
@@ -79,11 +80,12 @@ def word(value: Any) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def _setting(spec: Spec, key: str, markup: Markup, files: set[str]) -> str:
+def _setting(spec: Spec, key: str, markup: Markup, files: Counter[str]) -> str:
+    """`files` counts the files of each name: a folder is shown only where it tells two apart."""
     value, name = spec.get(key), symbol(key)
     if key == "file":
         short = PurePath(value).name
-        return markup.text(short if sum(PurePath(file).name == short for file in files) == 1 else value)
+        return markup.text(short if files[short] < 2 else value)
     if value is None or not is_number(spec, key):
         return markup.text(f"{name} = {'default' if value is None else word(value)}")
     if len(name) == 1:
@@ -119,12 +121,12 @@ def _name(spec: Spec) -> str:
 def title(text: str, side: str) -> str:
     """One spec, with all its keys."""
     spec = keys.read(text, side)
-    return ", ".join([_name(spec), *(_setting(spec, key, PLAIN, {spec.get("file") or ""}) for key in spec.given)])
+    return ", ".join([_name(spec), *(_setting(spec, key, PLAIN, Counter()) for key in spec.given)])
 
 
 def _side(results: Sequence[Runs], side: str, without: set[str], markup: Markup) -> Labels:
     specs, named = [keys.spec_of(result, side) for result in results], [_named(result, side) for result in results]
-    files = {spec.given["file"] for spec in specs if "file" in spec.given}
+    files = Counter(PurePath(file).name for file in {spec.given.get("file", "") for spec in specs})
     peers: dict[str, list[Spec]] = {}
     for spec, (name, *_) in zip(specs, named, strict=True):
         peers.setdefault(name, []).append(spec)

@@ -31,7 +31,9 @@ def _cells(path: Path) -> tuple[dict[str, Any], str, bool]:
     for line in text[: 2**20].split("\n")[: MAX_TITLE_ROWS + 1]:
         offset += len(line) + 1
         if re.search("algorithm|evaluations", line, re.I) and line.count(mark := max(",;\t|", key=line.count)) > 1:
-            names = [name.strip().lower() for name in next(csv.reader([line[:10_000]], delimiter=mark))]
+            names = [
+                name.strip().lower().replace(" ", "_") for name in next(csv.reader([line[:10_000]], delimiter=mark))
+            ]
             if len(set(names) & set(SCHEMA.names)) > 2:
                 break
     else:

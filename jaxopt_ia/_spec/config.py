@@ -50,14 +50,14 @@ class Config:
 
     _name: ClassVar[str]
 
-    def __new__(cls, *arguments: Any, **keywords: Any) -> Any:
+    def __new__(cls, *_arguments: Any, **_keywords: Any) -> Any:
         """With a list for a key, it gives the spec of that sweep, which a study takes."""
         signature = _signature(cls.__init__)
         try:
-            bind = signature.bind if arguments or keywords else signature.bind_partial  # pickle passes none
-            _, *given = bind(None, *arguments, **keywords).arguments.items()
+            bind = signature.bind if _arguments or _keywords else signature.bind_partial  # pickle passes none
+            _, *given = bind(None, *_arguments, **_keywords).arguments.items()
         except TypeError as cause:
-            raise mistake(cls.__name__, signature, cause, keywords) from None
+            raise mistake(cls.__name__, signature, cause, _keywords) from None
         named = any(cls in classes.values() for classes in CATALOGUES.values())
         if named and any(_is_list(value) for _, value in given) and dict(given).keys() <= cls._parameters().keys():
             return f"{cls._name}:{','.join(_swept(key, value) for key, value in given if value is not None)}"
