@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,37 +14,54 @@ class Workload(NamedTuple):
     algorithm: str
     spec: str | Callable[[], Any]
     budget: int
-    in_c: str | None = None  # its name in baseline.c
+    in_c: str | None = None  # its name in baseline.c; or its algorithm and problem in instances.c
+    runs: int = 4096
 
     def problem(self) -> Any:
         return self.spec() if callable(self.spec) else self.spec
 
 
-def opaque_onemax() -> Any:
-    return ia.Function(lambda x: x.sum(), n=256, optimum=256)
-
-
-def torus(form: str) -> Any:
-    """Max-cut on an 8 x 100 torus with weights of +1 and -1, which is the kind and size of Gset's G11."""
+def torus() -> tuple[Any, Any, Any]:
+    """The ends and weights of an 8 x 100 torus with weights of +1 and -1, which is the kind and size of Gset's G11."""
     grid = np.arange(800).reshape(100, 8)
-    neighbours = np.stack([np.roll(grid, step, axis).ravel() for step in (1, -1) for axis in (0, 1)], 1)
-    u, v = grid.ravel().repeat(2), neighbours[:, :2].ravel()
-    weights = np.random.default_rng(0).choice(np.array([-1, 1], np.int32), len(u))
-    if form in ("updated", "in full"):
-        cls = type("MaxCut", (ia.MaxCut,), {"_walks_on_rows": form == "updated"})
-        return cls(edges=np.stack([u, v], 1), weights=weights)
+    neighbours = np.stack([np.roll(grid, 1, axis).ravel() for axis in (0, 1)], 1)
+    return grid.ravel().repeat(2), neighbours.ravel(), np.random.default_rng(0).choice([-1, 1], 1600)
 
-    import jax.numpy as jnp
 
-    own = weights.reshape(-1, 2)
-    around = np.hstack([own, own[neighbours[:, 2:], [0, 1]]])
+def clauses(n: int = 1000) -> Any:
+    """Uniform 3-SAT with 4.26 clauses for each variable."""
+    dice = np.random.default_rng(0)
+    variables = dice.integers(1, n + 1, (5 * n, 3))
+    distinct = variables[(variables != np.roll(variables, 1, 1)).all(1)][: round(4.26 * n)]
+    return distinct * dice.choice([-1, 1], distinct.shape)
 
-    def update(x: Any, i: Any, before: Any) -> Any:
-        return before + (jnp.where(x[jnp.asarray(neighbours)[i]] != x[i], 1, -1) * jnp.asarray(around)[i]).sum()
 
-    return ia.Function(
-        lambda x: ((x[u] != x[v]) * weights).sum(dtype="int32"), n=800, update=update if form == "hook" else None
-    )
+def instance_file(folder: str, kind: str) -> str:
+    """The instance as instances.c reads it."""
+    path = Path(folder, kind)
+    if kind == "maxcut":
+        np.savetxt(path, np.stack(torus(), 1) + np.array([1, 1, 0]), "%d", header="800 1600", comments="")
+    else:
+        np.savetxt(path, np.pad(clauses(), ((0, 0), (0, 1))), "%d", header="p cnf 1000 4260", comments="")
+    return str(path)
+
+
+def maxcut() -> Any:
+    u, v, weights = torus()
+    return ia.MaxCut(np.stack([u, v], 1), weights)
+
+
+def maxsat(n: int = 1000) -> Any:
+    return ia.MaxSAT(clauses(n).tolist(), variables=n)
+
+
+def cut_function() -> Any:
+    u, v, weights = torus()
+    return ia.Function(lambda x: (weights * (x[u] != x[v])).sum(), n=800)
+
+
+def sum_function() -> Any:
+    return ia.Function(lambda x: x.sum(), n=256, optimum=256)
 
 
 WORKLOADS = {
@@ -53,15 +71,15 @@ WORKLOADS = {
     "optia-hypertrap": Workload("opt-ia:mu=4,tau=4096", "hypertrap:n=64", 100_000),
     "rls-ageing-cliff": Workload("rls-ageing:mu=3,p=0.25,tau=700", "cliff:n=80,d=16", 100_000, "rls-ageing-cliff"),
     "ea-leadingones": Workload("ea", "leadingones:n=128", 10**8, "ea-leadingones"),
-    "user-function": Workload("ia", opaque_onemax, 10**8, "ia-onemax"),
+    "user-function": Workload("ia", sum_function, 10**8, "ia-onemax"),
+    "few-runs": Workload("rls-ageing:mu=3,p=0.25,tau=700000", "cliff:n=80,d=16", 5 * 10**6, "few-runs", 2),
+    "ea-maxcut": Workload("ea", maxcut, 10**6, "ea maxcut", 32),
+    "ia-maxcut": Workload("ia", maxcut, 2 * 10**6, "ia maxcut", 32),
+    "ea-maxcut-many": Workload("ea", maxcut, 20_000, "ea maxcut"),
+    "ea-maxsat": Workload("ea", maxsat, 500_000, "ea maxsat", 32),
+    "ia-maxsat": Workload("ia", maxsat, 500_000, "ia maxsat", 32),
+    "ea-function": Workload("ea", cut_function, 10**6, "ea maxcut", 32),
+    "ia-function": Workload("ia", cut_function, 2 * 10**6, "ia maxcut", 32),
 }
 
-UPDATES = {  # pairs of a full evaluation after each flip, and an update
-    label: Workload("ia", functools.partial(torus, form), budget)
-    for label, form, budget in [
-        ("`MaxCut`, evaluated in full", "in full", 50_000),
-        ("`MaxCut`", "updated", 50_000),
-        ("`Function`", "opaque", 1_000),
-        ("`Function` with `update`", "hook", 1_000),
-    ]
-}
+SIZES = {n: Workload("ea", functools.partial(maxsat, n), 4 * 10**6, None, 4) for n in (1000, 10_000, 100_000)}

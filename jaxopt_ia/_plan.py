@@ -7,13 +7,14 @@ import time
 from collections.abc import Callable
 from typing import Any, Self
 
-import jax
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxopt_ia._algorithms import parse_algorithm
 from jaxopt_ia._algorithms.base import Algorithm
-from jaxopt_ia._engines import choice, devices
+from jaxopt_ia._arrays.host import on_the_host
+from jaxopt_ia._engines import choice
+from jaxopt_ia._engines.crew import crew
 from jaxopt_ia._engines.driver import drive
 from jaxopt_ia._engines.job import Job
 from jaxopt_ia._engines.process import Request
@@ -55,7 +56,7 @@ class Plan:
         if runs * n > MAX_RESULT_BITS:
             raise InputError(f"runs*n is {runs * n:,}, but it may be at most {MAX_RESULT_BITS:,}.")
         bits, start = (None, None) if start is None else read_start(start, n)
-        with jax.enable_x64(True):
+        with on_the_host():
             request = Request(
                 algorithm._on(problem), problem, budget, bits, bool(Choice(False, True).read("trace", trace))
             )
@@ -89,11 +90,12 @@ class Plan:
         report: Callable[[float], None],
         every: float = math.inf,
         cores: int | None = None,
+        device: Any = None,
     ) -> None:
         """Make the runs with these numbers. `deliver` gets those that have finished, with their numbers: `every`
         so many seconds, at the end, and on Ctrl-C. `report` hears how many runs' worth of work is done."""
         begun = delivered = time.perf_counter()
-        crew = devices.workers(cores)[: len(numbers)]
+        team = crew(device, len(numbers), calls_host=self.request.problem._calls_host, cores=cores)
 
         def hand_over() -> None:
             outcomes, improvements = job.collect()
@@ -105,7 +107,7 @@ class Plan:
                         trace.fitness[trace.offsets[1:] - 1] = outcomes.best_fitness
                 result = Result(
                     **self.description,
-                    device=devices.describe(crew),
+                    device=str(team),
                     seconds=time.perf_counter() - begun,
                     planned_runs=len(outcomes.numbers),
                     evaluations=outcomes.evaluations,
@@ -115,7 +117,7 @@ class Plan:
                     trace=trace,
                     _packed_best=outcomes.best.view(np.uint8),
                     _content=self.request.problem._digest,
-                    notes=self.request.problem._notes(outcomes.best_fitness, outcomes.success),
+                    notes=self.request.problem._notes(outcomes.best_fitness, outcomes.success) | team.notes,
                 )
                 deliver(outcomes.numbers, result)
 
@@ -126,11 +128,11 @@ class Plan:
                 hand_over()
                 delivered = time.perf_counter()
 
-        with jax.enable_x64(True):
+        with on_the_host():
             job = Job(choice.ENGINES[self.description["engine"]].process(self.request), numbers, self._key())
             drifts = job.process.drifts
             try:
-                drive(job, crew, watch)
+                drive(job, team.workers, watch)
             except KeyboardInterrupt:
                 if every < math.inf:
                     hand_over()

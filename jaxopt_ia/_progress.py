@@ -63,7 +63,7 @@ def progress_bar(total: int, wanted: bool) -> Iterator[Callable[[float], None]]:
         if left and left > _DAY and forecast.settled and not warned:
             warned = True
             console.print(
-                f"At this pace it takes {duration(left)} more, unless runs succeed before their budget. Ctrl-C stops it."
+                f"At this pace it takes {duration(left)} more, unless runs succeed before the budget. Ctrl-C stops it."
             )
 
     try:

@@ -22,6 +22,7 @@ def simulate(
     engine: str = "auto",
     trace: bool = False,
     progress: bool = True,
+    device: Any = None,
 ) -> Result:
     """Make independent runs of an algorithm on a problem.
 
@@ -39,6 +40,8 @@ def simulate(
         engine: "auto" for the fastest that applies, or the name of one. All give the same distributions.
         trace: Whether to keep every improvement of each run's best-so-far. It does not change the runs.
         progress: Whether long work shows a bar on standard error, if that is a terminal.
+        device: "cpu", "gpu", "gpu:1", a `jax.Device`, or a list of these. By default it is `jax.default_device` if that
+            is set, and otherwise all GPUs, unless the CPU is better at the work. It does not change the runs.
 
     Raises:
         InputError: If anything above cannot be used, or if a user's function returns NaN.
@@ -48,5 +51,5 @@ def simulate(
     )
     results: list[Result] = []
     with progress_bar(plan.runs, progress) as report:
-        plan.run(np.arange(plan.runs), deliver=lambda _, result: results.append(result), report=report)
+        plan.run(np.arange(plan.runs), deliver=lambda _, result: results.append(result), report=report, device=device)
     return results[0]

@@ -2,7 +2,6 @@
 
 import gc
 import json
-import types
 
 import jax
 import jax.extend
@@ -11,7 +10,6 @@ import pytest
 
 import jaxopt_ia as ia
 from jaxopt_ia._engines import devices, driver, programs, tables
-from jaxopt_ia._engines.process import Footprint
 from jaxopt_ia._progress import Forecast, duration
 from tests.results import rows
 from tests.statistics import LIMIT
@@ -30,28 +28,10 @@ each_engine = pytest.mark.parametrize(("engine", "algorithm", "problem"), CASES)
 def test_a_run_depends_on_its_number_alone(engine, algorithm, problem, monkeypatch):
     many = rows(ia.simulate(algorithm, problem, runs=5000, engine=engine))
     np.testing.assert_array_equal(rows(ia.simulate(algorithm, problem, runs=100, engine=engine)), many[:100])
-    one_core = devices.workers()[:1]
-    monkeypatch.setattr(devices, "workers", lambda cores: one_core)
+    monkeypatch.setattr(devices, "cores", lambda: 1)
     monkeypatch.setattr(driver, "_NARROW_AFTER_SECONDS", 0)
     monkeypatch.setattr(driver, "_CHUNK_SECONDS", 0)
     np.testing.assert_array_equal(rows(ia.simulate(algorithm, problem, runs=8, engine=engine)), many[:8])
-
-
-def test_the_code_for_gpus_gives_the_same_runs(monkeypatch):
-    def simulated():
-        return rows(ia.simulate("opt-ia:mu=5,dup=2,tau=3,diversity=true", "leadingones:n=9", runs=200))
-
-    for_cpus, chosen = simulated(), []
-    monkeypatch.setattr(jax.lax, "platform_dependent", lambda cpu, default: chosen.append(default) or default())
-    jax.clear_caches()
-    np.testing.assert_array_equal(simulated(), for_cpus)
-    assert chosen
-
-
-@pytest.mark.parametrize(("free", "width"), [(80 * 2**30, 2**20), (2**30, 2**16), (2**13, 1)])
-def test_a_batch_follows_the_memory_of_a_gpu(free, width):
-    device = types.SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": free + 99, "bytes_in_use": 99})
-    assert devices.batch_width(device, Footprint(hot=1000, peak=5000), 10**8) == width
 
 
 def test_several_devices_give_the_same_runs(python):
@@ -140,6 +120,25 @@ def test_counters_are_exact_past_2_to_the_53():
     assert result.summary().restricted_mean == pytest.approx(sum(result.evaluations.tolist()) / 400)
 
 
+@pytest.mark.parametrize(
+    ("spec", "problem", "engine"),
+    [
+        ("ia:c={}", "jump:n=30,k=2", "chain"),
+        ("ea:chi=1+{}", "onemax:n=30", "chain"),
+        ("ea:chi=1+{}", RING, "flips"),
+        ("opt-ia:mu=2,tau=9,c={}", "onemax:n=30", "levels"),
+        ("ia:c={},potential=inverse", "leadingones:n=30", "bits"),
+        ("rls-ageing:mu=2,tau=9,p={}", "onemax:n=30", "levels"),
+        ("mahh:p={}", RING, "flips"),
+    ],
+)
+def test_a_sweep_over_a_real_key_compiles_a_few_times(spec, problem, engine):
+    before = programs._program.cache_info().misses
+    for value in np.linspace(0.2, 0.9, 12):
+        ia.simulate(spec.format(value), problem, runs=2, budget=99, engine=engine)
+    assert 0 < programs._program.cache_info().misses - before <= 3
+
+
 @pytest.mark.parametrize("engine", ["bits", "levels"])
 def test_a_sweep_compiles_once(engine, compilations):
     ia.simulate("opt-ia:mu=2,tau=10", "onemax:n=13", runs=16, engine=engine)
@@ -158,7 +157,9 @@ def test_old_programs_are_freed(x64):
         return len(jax.extend.backend.get_backend().live_executables())
 
     def crowd_out():
-        process = jax.tree_util.register_static(type("Other", (), {"begin": lambda self, seeds: seeds}))()
+        process = jax.tree_util.register_static(
+            type("Other", (), {"begin": lambda self, seeds: seeds, "fits_registers": False})
+        )()
         for width in range(programs.MOST_PROGRAMS):
             programs.lockstep("cpu", process, width)
 

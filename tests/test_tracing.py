@@ -143,3 +143,9 @@ def test_a_host_function_is_called_once_for_each_evaluation(algorithm, spare):
     before = next(calls)
     counted = ia.simulate(algorithm, problem, runs=37, budget=150).evaluations.sum()
     assert 0 <= next(calls) - before - 1 - counted <= 37 * spare
+
+
+def test_an_array_of_the_function_still_serves_in_32_bit_mode():
+    weights = np.arange(N)
+    problem = ia.Function(lambda x: x @ weights, n=N)
+    assert jnp.ones(N, bool) @ weights == problem("1^n") == 66

@@ -38,7 +38,7 @@ class Ageing(Algorithm):
         raise NotImplementedError
 
     def _generation(self, key: Key, parents: Cells, space: Space) -> Generation:
-        mutations = self._mutations(space.problem.n)
+        mutations = self._operators(space.problem.n)
         clone_key, age_key, select_key, birth_key, *mutation_keys = key.split(4 + len(mutations))
 
         clones = self._reproduce(clone_key, parents)

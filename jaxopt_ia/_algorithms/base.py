@@ -2,6 +2,7 @@
 
 import copy
 import warnings
+from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
 import chex
@@ -19,7 +20,7 @@ from jaxopt_ia._operators.mutation import Mutation
 from jaxopt_ia._operators.population import newborns
 from jaxopt_ia._problems import parse_problem
 from jaxopt_ia._problems.base import Problem
-from jaxopt_ia._spaces.base import Cells, Evaluated, Space
+from jaxopt_ia._spaces.base import Cells, Evaluated, Operator, Space
 from jaxopt_ia._spaces.bits import Bits
 from jaxopt_ia._spec.config import Config
 from jaxopt_ia._spec.start import read_start
@@ -72,6 +73,10 @@ class Algorithm(Config):
         """The operators that `_generation` applies."""
         raise NotImplementedError
 
+    def _operators(self, n: int) -> Sequence[Operator]:
+        """Those, in the form that an engine has given them."""
+        return vars(self).get("_compiled") or self._mutations(n)
+
     def _generation(self, key: Key, parents: Cells, space: Space) -> Generation:
         raise NotImplementedError
 
@@ -94,6 +99,11 @@ class Algorithm(Config):
     def _numbers(self) -> dict[str, Any]:
         """The keys that reach compiled code as arguments, so that a sweep over them compiles once."""
         return {}
+
+    def _apart(self) -> tuple[Self, dict[str, Any]]:
+        """A copy without the keys that compiled code gets as arguments or in its operators, and those arguments."""
+        operators = [key for key in ("c", "chi", "p", "k") if key in self._parameters()]
+        return self._with(**dict.fromkeys([*operators, *self._numbers()])), self._numbers()
 
     def _with(self, **values: Any) -> Self:
         """A copy with unchecked values, such as tracers."""

@@ -39,7 +39,7 @@ class BCA(Algorithm):
     def _generation(self, key: Key, parents: Cells, space: Space) -> Generation:
         order_key, mutation_key, select_key = key.split(3)
         parents = clone(order_key, parents, 1)
-        (mutation,) = self._mutations(space.problem.n)
+        (mutation,) = self._operators(space.problem.n)
         offspring = mutate(mutation_key, mutation, copies(parents, self.lam), space)
         best = fittest(select_key, offspring.cells, self.lam)
         return Generation(replace_if(best.score >= parents.score, parents, best), (offspring,))
@@ -72,7 +72,7 @@ class CLONALG(Algorithm):
 
     def _generation(self, key: Key, parents: Cells, space: Space) -> Generation:
         clone_key, mutation_key, age_key, select_key, birth_key = key.split(5)
-        (mutation,) = self._mutations(space.problem.n)
+        (mutation,) = self._operators(space.problem.n)
         offspring = mutate(mutation_key, mutation, clone(clone_key, parents, self.dup), space)
         best_first = select(select_key, *hybrid_ageing(age_key, parents, offspring.cells, None, 0), diversity=False)
         filled = fill_up(birth_key, without_last(best_first, self.mu // 5 if self.fresh is None else self.fresh), space)

@@ -1,7 +1,8 @@
 """Algorithms with one parent that may give it up for something worse."""
 
 import dataclasses
-from typing import Any
+import functools
+from typing import Any, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -53,8 +54,15 @@ class MAHH(RandomAcceptance):
     _name = "mahh"
     p: Number = parameter(Range(0, 1), "the chance of accepting any move", default="1/(2*n)")
 
+    @functools.cached_property
+    def _log_p(self) -> Any:
+        return laws.log(np.asarray(self.p, float))
+
+    def _apart(self) -> tuple[Self, dict[str, Any]]:
+        return super()._apart()[0], {"_log_p": self._log_p}
+
     def _log_acceptance(self, problem: Problem, offspring: Any, parent: Any) -> Any:
-        return offspring.__array_namespace__().where(offspring > parent, 0, laws.log(np.asarray(self.p, float)))
+        return offspring.__array_namespace__().where(offspring > parent, 0, self._log_p)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -92,7 +100,7 @@ class CommaEA(Algorithm):
 
     def _generation(self, key: Key, parents: Cells, space: Space) -> Generation:
         clone_key, mutation_key, select_key = key.split(3)
-        (mutation,) = self._mutations(space.problem.n)
+        (mutation,) = self._operators(space.problem.n)
         offspring = mutate(mutation_key, mutation, clone(clone_key, parents, self.lam), space)
         return Generation(replace_if(True, parents, fittest(select_key, offspring.cells, self.lam)), (offspring,))
 

@@ -22,7 +22,7 @@ class OnePlusOne(Algorithm):
     _has_law = True
 
     def _generation(self, key: Key, parents: Cells, space: Space) -> Generation:
-        (mutation,), (mutation_key, select_key) = self._mutations(space.problem.n), key.split()
+        (mutation,), (mutation_key, select_key) = self._operators(space.problem.n), key.split()
         offspring = mutate(mutation_key, mutation, parents, space)
         accepted = self._accepts(select_key, space.problem, offspring.cells.score, parents.score)
         return Generation(replace_if(accepted, parents, offspring.cells), (offspring,))

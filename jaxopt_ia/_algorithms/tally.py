@@ -50,7 +50,7 @@ def record(tally: Tally, evaluated: Iterable[Evaluated], problem: Problem, budge
 
     for group, (cells, cost) in enumerate(evaluated):
         over = solved(problem, tally.best_score) & (tally.evaluations > 0) & (group > 0)
-        state = tally.evaluations, tally.best_score, jnp.full(over.shape, -1, "int32"), over
+        state: tuple[Array, ...] = tally.evaluations, tally.best_score, jnp.full(over.shape, -1, "int32"), over
         spent, best, index = fence(fold(count, state, (cost, cells.score, indices(cells.size, 1)))[:3])
         genes = _first(order.take(cells.genes, jnp.maximum(index, 0)[None]))
         tally = Tally(spent, best, order.where(index >= 0, genes, tally.best_genes))

@@ -14,6 +14,8 @@ from jaxopt_ia._arrays.keys import Key, scaled, word_bits, word_type
 from jaxopt_ia._arrays.loops import UNROLL, fence, in_one_kernel
 from jaxopt_ia._arrays.order import lookup
 
+_COMMON = 6
+_MOST_PADDED = 2**20
 _RARE = 32  # one run by itself branches round the outcomes that come less than once in so many draws
 
 
@@ -24,29 +26,66 @@ def log_choose(n: int) -> NDArray[np.float64]:
     return np.concatenate([half, half[: n + 1 - len(half)][::-1]])
 
 
-def draw_from(
-    key: Key, probabilities: NDArray[np.float64], shape: tuple[int, ...], most_compared: int = UNROLL
-) -> Array:
-    """Indices int32[*shape, R] into one vector of probabilities: by comparisons if few are possible, else by table."""
+def draw_from(key: Key, probabilities: NDArray[np.float64], shape: tuple[int, ...]) -> Array:
+    """Indices int32[*shape, R] into one vector of probabilities."""
+    return sampler(probabilities).draw(key, shape)
+
+
+def sampler(probabilities: NDArray[np.float64], most_compared: int = UNROLL) -> "Thresholds | OneRow":
+    """By comparisons if few outcomes are possible, else by table."""
     total = 2 ** (word_bits() - 1)
     shares = np.rint(probabilities / probabilities.sum() * total).astype(word_type())
     possible = np.flatnonzero(shares)
     if possible[-1] - possible[0] >= most_compared:
-        table = Table.of([Rows.of(np.arange(len(shares)), 0, probabilities[None])])
-        return table.draw(key, jnp.zeros((*shape, 1), "int32"))[0]
+        return OneRow(Table.of([Rows.of(np.arange(len(shares)), 0, probabilities[None])]))
     # Every share is rounded on its own, so a small one keeps its precision. The largest takes up the rounding.
     shares[shares.argmax()] += np.array(total - sum(shares.tolist())).astype(shares.dtype)
-    draw = fence(key.words(shape) >> 1)
     ends = shares[possible[0] : possible[-1]].cumsum(dtype=shares.dtype)
-    common = np.count_nonzero(ends < total - total // _RARE) + 1 if in_one_kernel() else len(ends)
+    return Thresholds(np.int32(possible[0]), ends, int(np.count_nonzero(ends < total - total // _RARE)) + 1)
 
-    def passed(some: NDArray[Any], count: Array) -> Array:
-        return sum((draw >= end for end in some), count)
 
-    count = passed(ends[:common], jnp.full(draw.shape, possible[0], "int32"))
-    if common < len(ends):
-        count = lax.cond(jnp.any(draw >= ends[common]), lambda: passed(ends[common:], count), lambda: count)
-    return fence(count)
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Thresholds:
+    first: Any  # the least outcome
+    ends: Any  # a draw is one more for each of these that it reaches
+    common: int = dataclasses.field(metadata={"static": True})  # how many of them are often reached
+
+    def padded(self) -> Self:
+        """With shapes that many distributions share."""
+        never = np.full(-len(self.ends) % UNROLL, np.iinfo(self.ends.dtype).max, self.ends.dtype)
+        return dataclasses.replace(self, ends=np.append(self.ends, never), common=_COMMON)
+
+    def draw(self, key: Key, shape: tuple[int, ...]) -> Array:
+        draw, all_ = fence(key.words(shape) >> 1), len(self.ends)
+        common = min(self.common, all_) if in_one_kernel() else all_
+
+        def passed(some: range, count: Array) -> Array:
+            return sum((draw >= self.ends[at] for at in some), count)
+
+        count = passed(range(common), jnp.full(draw.shape, self.first, "int32"))
+        if common < all_:
+            rare = jnp.any(draw >= self.ends[common])
+            count = lax.cond(rare, lambda: passed(range(common, all_), count), lambda: count)
+        return fence(count)
+
+
+class OneRow(NamedTuple):
+    table: "Table"
+
+    def padded(self) -> "OneRow":
+        return OneRow(self.table.padded())
+
+    def draw(self, key: Key, shape: tuple[int, ...]) -> Array:
+        return self.table.draw(key, jnp.zeros((*shape, 1), "int32"))[0]
+
+
+def padded(array: Any) -> Any:
+    """With zeros up to a power of 4 along the first axis, so that a sweep meets few shapes. A large one stays."""
+    if not np.ndim(array) or array.size > _MOST_PADDED:
+        return array
+    rows = 4 ** -(-(len(array) - 1).bit_length() // 2)
+    return np.pad(array, [(0, rows - len(array))] + [(0, 0)] * (array.ndim - 1))
 
 
 class Rows(NamedTuple):
@@ -78,7 +117,7 @@ class Table:
     threshold: Any  # word[rows * width]: a column's share for its first outcome
     level: Any  # int32[rows * width * 2]
     cost: Any  # the same, or one int32 for all
-    width: int = dataclasses.field(metadata={"static": True})
+    width: Any  # int32
 
     @classmethod
     def of(cls, blocks: Sequence[Rows]) -> Self:
@@ -92,18 +131,21 @@ class Table:
         for end, block in zip(ends, blocks, strict=True):
             rows = slice(end - len(block.weight), end)
             *outcomes, weight = (np.pad(array, ((0, 0), (0, width - array.shape[1]))) for array in block)
-            share, alias = _aliases(weight)
+            share, alias = _aliases(weight.astype(float, copy=False))
             threshold[rows] = np.rint(share * 2.0 ** word_bits()).clip(0, np.nextafter(2.0 ** word_bits(), 0))
             for whole, own in zip((level, cost), outcomes, strict=True):
                 if whole is not None:
                     whole[rows] = np.stack([own, np.take_along_axis(own, alias, 1)], 2)
-        return cls(threshold.ravel(), level.ravel(), costs[0] if cost is None else cost.ravel(), width)
+        return cls(threshold.ravel(), level.ravel(), costs[0] if cost is None else cost.ravel(), np.int32(width))
+
+    def padded(self) -> Self:
+        return jax.tree.map(padded, self)
 
     def draw(self, key: Key, row: Array) -> tuple[Array, Array]:
         word = fence(key.words(row.shape[:-1]))
         column = fence(row * self.width + scaled(word, self.width))
         # What the choice of the column left of the word is still uniform.
-        index = fence(2 * column + (word * self.width >= lookup(self.threshold, column)))
+        index = fence(2 * column + (word * self.width.astype(word.dtype) >= lookup(self.threshold, column)))
         cost = lookup(self.cost, index) if self.cost.ndim else jnp.full(index.shape, self.cost)
         return lookup(self.level, index), cost
 

@@ -17,7 +17,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxopt_ia._arrays.loops import fence, in_one_kernel
+from jaxopt_ia._arrays.loops import fence, for_gpus, in_one_kernel
 
 _GOLDEN = 0x9E3779B97F4A7C15
 _MULTIPLIERS = (0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
@@ -109,8 +109,9 @@ class Key:
     def words(self, shape: tuple[int, ...] = (), step: ArrayLike = 0) -> Array:
         """Uniform words."""
         size = math.prod(shape)
-        xp: Any = np if isinstance(step, int) and size <= _MOST_CONSTANTS else jnp  # a constant needs no kernel
-        counter = xp.asarray(step, word_type()) * size + xp.arange(size, dtype=word_type()).reshape(*shape, 1)
+        constant = size <= _MOST_CONSTANTS and (isinstance(step, int) or for_gpus())  # it then needs no kernel
+        first = (np if isinstance(step, int) else jnp).asarray(step, word_type()) * size
+        counter = first + (np if constant else jnp).arange(size, dtype=word_type()).reshape(*shape, 1)
         if word_bits() == 64:
             return _splitmix(self.seed + (counter * np.uint64(_GOLDEN) + np.uint64(self.salt)))
         high, low = map(np.uint32, divmod(self.salt, 2**32))

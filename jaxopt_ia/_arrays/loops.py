@@ -15,22 +15,37 @@ UNROLL = 32
 
 _FEW = 4
 
-one_kernel = jax.make_user_context(False)
-"""`with one_kernel(True)`, code is traced for a batch of one run, all of whose loops become a single CPU kernel. Such
-a kernel can hold no fence, scatter or sort."""
+FEW_IN_REGISTERS = 8  # cells of a run, and words of a cell
+
+form = jax.make_user_context("lockstep")
+"""`with form(name)`, code is traced for one way of compiling it. All give the same results.
+
+    lockstep    for a CPU's vector units, and right on any device
+    kernel      for a batch of one run, all of whose loops become a single CPU kernel without fence, scatter or sort
+    gpu         for few and large kernels
+    registers   the same, where a run is so small that a whole generation can be one kernel
+"""
 
 
 def in_one_kernel() -> bool:
-    return one_kernel.value
+    return form.value == "kernel"
+
+
+def for_gpus() -> bool:
+    return form.value in ("gpu", "registers")
+
+
+def in_registers() -> bool:
+    return form.value == "registers"
 
 
 def fence(value: _T) -> _T:
     """Have `value` computed once and stored.
 
-    Otherwise XLA recomputes an element-wise producer inside each consumer, and once for every element of a
+    Otherwise XLA for CPUs recomputes an element-wise producer inside each consumer, and once for every element of a
     broadcast: a random number would be hashed again for each word of the string that it mutates.
     """
-    return value if in_one_kernel() else lax.optimization_barrier(value)
+    return lax.optimization_barrier(value) if form.value == "lockstep" else value
 
 
 def fold(step: Callable[[_T, Any], _T], state: _T, rows: Any) -> _T:
@@ -46,6 +61,8 @@ def fold(step: Callable[[_T, Any], _T], state: _T, rows: Any) -> _T:
 def by_platform(rows: int, unrolled: Callable[[], _T], whole: Callable[[], _T]) -> _T:
     """Two forms of one computation. XLA for CPUs vectorises only code that names the rows one by one. XLA for GPUs
     gives each of many such rows a kernel of its own, but fuses whole gathers and reductions well."""
+    if for_gpus():
+        return unrolled() if rows <= _FEW or in_registers() else whole()
     return unrolled() if rows <= _FEW else lax.platform_dependent(cpu=unrolled, default=whole)
 
 
@@ -75,6 +92,13 @@ def reduce_rows(operator: Callable[[Array, Array], Array], rows: Array) -> Array
     return fold(operator, rows[0], rows[1:])
 
 
+def counter(like: Array) -> Array:
+    """0, to count the rounds of a loop. On a GPU every cell has its own: work on one number would be a kernel apart."""
+    return jnp.zeros(like.shape if for_gpus() else (), "int32")
+
+
 def indices(count: int, rank: int) -> Array:
     """0 ... count - 1 along the first of `rank` axes."""
+    if for_gpus() and count <= UNROLL:  # what follows from constants is worked out by the compiler, and needs no kernel
+        return jnp.asarray(np.arange(count, dtype="int32").reshape(count, *[1] * (rank - 1)))
     return lax.broadcasted_iota("int32", (count, *[1] * (rank - 1)), 0)

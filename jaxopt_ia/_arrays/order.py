@@ -10,7 +10,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxopt_ia._arrays.keys import Key
-from jaxopt_ia._arrays.loops import UNROLL, by_platform, fence, indices, total
+from jaxopt_ia._arrays.loops import UNROLL, by_platform, fence, for_gpus, indices, total
 
 _T = TypeVar("_T")
 _MOST_COMPARED = 256  # up to here, comparing all pairs on vector units beats XLA's sort
@@ -82,4 +82,11 @@ def lookup(table: ArrayLike, *index: Any) -> Array:
     if len(index) == table.ndim and not any(map(np.ndim, index)):  # unsigned, so that XLA checks one end alone
         starts = [jnp.asarray(each).astype("uint32") for each in index]
         return lax.dynamic_slice(table, starts, [1] * table.ndim).reshape(())
+    return (_named if for_gpus() and len(index) == table.ndim == 1 else _gathered)(table, *index)
+
+
+def _gathered(table: Array, *index: Any) -> Array:
     return table.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+_named, LOOKUP = jax.jit(_gathered), _gathered.__name__  # a call that registers.py knows to be element-wise

@@ -10,6 +10,8 @@ from pathlib import Path
 import jax
 import platformdirs
 
+from jaxopt_ia._engines.crew import cpu_devices
+
 _ZSTD = b"\x28\xb5\x2f\xfd"
 _SETTLING_SECONDS = 60  # for this long after it was written, an entry may still be lost in a power cut
 
@@ -62,6 +64,8 @@ def configure_jax() -> None:
     if folder:
         remove_damaged(folder)
     options = {"jax_compilation_cache_dir": folder and str(folder), "jax_persistent_cache_min_compile_time_secs": 0}
+    if (needed := cpu_devices()) > 1 and jax.config.values["jax_num_cpu_devices"] < 0:
+        jax.config.update("jax_num_cpu_devices", needed)
     for name, value in options.items():
         jax.config.update(name, value)
         os.environ.pop(name.upper(), None)

@@ -7,7 +7,8 @@ from rich.console import Console
 from rich.table import Table
 
 from jaxopt_ia._algorithms import ALGORITHMS
-from jaxopt_ia._engines import devices
+from jaxopt_ia._engines.crew import crew
+from jaxopt_ia._limits import MAX_RUNS
 from jaxopt_ia._problems import PROBLEMS
 from jaxopt_ia._spec.config import REQUIRED, Config, Parameter, setting
 
@@ -37,4 +38,4 @@ def print_catalogue() -> None:
     for table in *_tables("Algorithm", ALGORITHMS), *_tables("Problem", PROBLEMS):
         console.print(table, "")
     console.print("A spec is name:key=value,key=value. A number may be a formula in n, such as 2*n*log(n).")
-    console.print(f"Devices: {devices.describe(devices.workers())} (JAX {jax.__version__})")
+    console.print(f"Devices: {crew('auto', MAX_RUNS)} (JAX {jax.__version__})")

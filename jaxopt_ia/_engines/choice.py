@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from jax.tree_util import Partial
+
 from jaxopt_ia._chains.chain import why_no_chain
 from jaxopt_ia._engines import tables
 from jaxopt_ia._engines.process import Process, Request
@@ -11,7 +13,7 @@ from jaxopt_ia._engines.stepwise import Stepwise
 from jaxopt_ia._errors import InputError
 from jaxopt_ia._spaces.bits import Bits
 from jaxopt_ia._spaces.flips import Flips
-from jaxopt_ia._spaces.levels import Levels
+from jaxopt_ia._spaces.levels import Levels, from_table
 from jaxopt_ia._spaces.one_string import OneString
 from jaxopt_ia._spec.kinds import Choice
 
@@ -46,13 +48,13 @@ def _levels_obstacle(request: Request) -> str | None:
 
 def _levels(request: Request) -> Process:
     problem = request.problem
-    tabulated = tuple(
-        mutation
-        for mutation in request.algorithm._mutations(problem.n)
+    tabulated = [
+        Partial(from_table, tables.mutation_table(mutation, problem))
         if mutation.most_flips(problem.n) > _FLIPS_PER_LOOKUP and tables.fits(mutation, problem)
-    )
-    space = Levels(problem, tabulated, tuple(tables.mutation_table(mutation, problem) for mutation in tabulated))
-    return Stepwise.of(request, space)
+        else None
+        for mutation in request.algorithm._mutations(problem.n)
+    ]
+    return Stepwise.of(request, Levels(problem), tabulated)
 
 
 def _flips_obstacle(request: Request) -> str | None:
@@ -68,7 +70,11 @@ def _flips_obstacle(request: Request) -> str | None:
 def _flips(request: Request) -> Process:
     algorithm, problem = request.algorithm, request.problem
     if algorithm._has_law and algorithm._clones == 1:
-        return Stepwise.of(request, OneString(problem, 1, elitist=algorithm._elitist))
+        # An elitist gains nothing from a copy of its parent, so one draw passes over the generations that make one.
+        skipping = algorithm._mutations(problem.n)[0].past_copies(problem.n) if algorithm._elitist else None
+        return Stepwise.of(
+            request, OneString(problem, 1, elitist=algorithm._elitist, past_copies=bool(skipping)), [skipping]
+        )
     return Stepwise.of(request, Flips(problem, algorithm._clones))
 
 

@@ -3,6 +3,7 @@
 There are two schedules. They make the same runs, and a batch can move from one to the other between chunks.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -11,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxopt_ia._arrays import order
+from jaxopt_ia._arrays import order, registers
 from jaxopt_ia._arrays.keys import fold_in
-from jaxopt_ia._arrays.loops import fence
+from jaxopt_ia._arrays.loops import fence, in_registers
 from jaxopt_ia._engines.process import Process, Runs, can_advance, unfinished
 
 EMPTY = -1
@@ -37,6 +38,12 @@ class Chunk(NamedTuple):
     runs: Runs
     going: Array  # bool[R]
     steps: Array
+    spent: Any = None  # at its end: the evaluations of the runs that go on, as a float
+
+
+def _ended(process: Process, runs: Runs, orders: Orders, steps: Array) -> Chunk:
+    going = unfinished(process, runs.tally) & (orders.run != EMPTY)
+    return Chunk(runs, going, steps, jnp.sum(runs.tally.evaluations * going, dtype=float))
 
 
 def _begun(process: Process, runs: Runs, orders: Orders) -> tuple[Array, Runs]:
@@ -65,17 +72,18 @@ def in_lockstep(process: Process, runs: Runs, orders: Orders) -> Chunk:
         return (chunk.steps < orders.steps) & (idle < len(seeds)) & (waited < orders.patience)
 
     first, zero = going(runs), jnp.int64(0)
-    chunk = lax.while_loop(goes_on, step, (Chunk(runs, first, zero), jnp.sum(~first, dtype="int32"), zero))[0]
-    return chunk._replace(going=unfinished(process, chunk.runs.tally) & (orders.run != EMPTY))
+    loop = functools.partial(registers.while_loop, kept=1) if in_registers() else lax.while_loop
+    chunk = loop(goes_on, step, (Chunk(runs, first, zero), jnp.sum(~first, dtype="int32"), zero))[0]
+    return _ended(process, chunk.runs, orders, chunk.steps)
 
 
 def in_turn(as_kernel: Callable[..., Any], process: Process, runs: Runs, orders: Orders) -> tuple[Chunk, Any]:
-    """One run after another. `as_kernel(function, *arguments)` gives the result, and something that must be returned."""
+    """One run after another. `as_kernel(function, *arguments)` gives the result, and a value to be kept alive."""
     seeds, runs = _begun(process, runs, orders)
     occupied = orders.run != EMPTY
     turns = jnp.max(occupied * jnp.arange(1, len(seeds) + 1, dtype="uint32"))
     (runs, steps), kept = as_kernel(_turns, process, runs, seeds, orders.steps * occupied, turns)
-    return Chunk(runs, unfinished(process, runs.tally) & occupied, steps), kept
+    return _ended(process, runs, orders, steps), kept
 
 
 def _turns(process: Process, runs: Runs, seeds: Array, until: Array, turns: Array) -> tuple[Runs, Array]:

@@ -1,4 +1,4 @@
-"""Feeding runs through batches of fixed width, on every device at once.
+"""Feeding runs through batches, on every device at once.
 
 Each worker thread owns one batch. Between chunks it takes the finished runs out and gives their lanes to runs
 that have not begun. A run's randomness follows from its number alone, so none of this can change a result.
@@ -13,101 +13,106 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxopt_ia._engines import devices, programs
+from jaxopt_ia._engines import devices, graphs, programs, transfers
 from jaxopt_ia._engines.chunk import EMPTY, Chunk, Orders
 from jaxopt_ia._engines.job import Job
 from jaxopt_ia._engines.process import Process, Runs
 from jaxopt_ia._engines.programs import Program
 
 _CHUNK_SECONDS = 0.05  # between two looks at the clock and at Ctrl-C
-_REFILL_SECONDS = 2e-4  # about what a return to the host costs
+_REFILL_SECONDS = 2e-4, 5e-9  # about what a return to the host costs, and what each lane adds to that
 _NARROW_AFTER_SECONDS = 2.0  # of work on mostly empty lanes: about what compiling another program costs
-_NARROWING = 8
+_GROWTH = 8  # of a chunk from one to the next; and by how much a batch narrows at least
 _FEW = 32  # runs that a CPU makes faster in turn than in lockstep
 _FOREVER = np.int64(2**62)
 
 
 class _Worker:
+    """Its work on the host follows the runs that end or begin, apart from a few passes over one byte a lane."""
+
     def __init__(self, job: Job, device: Any, process: Process, share: int) -> None:
         self._job, self._device, self._process, self._share = job, device, process, share
-        self._place = np.zeros(0, np.int64)  # of each lane's run in the job
+        self._place = self._number = np.zeros(0, np.int64)  # of each lane's run: in the job, and among all runs
+        self._occupied = np.zeros(0, bool)
         self._finished = 0
         self.progress = 0.0  # runs finished, plus the share of the budget that the others have used
 
     def work(self) -> None:
         job = self._job
-        with jax.enable_x64(True):  # a setting of this thread alone
+        with jax.enable_x64(True), jax.default_device(self._device):  # settings of this thread alone
             program, batch = self._moved(None, self._share)
-            steps, step_seconds, sparse_seconds = 1, 1.0, 0.0
-            wanted, turns = self._share, 1
+            steps, step_seconds, sparse_seconds, turns = 1, 1.0, 0.0, 1
             while not job.stop.is_set():
-                fresh = self._refill(min(wanted, turns) if program.in_turn else self._share)
-                busy = self._busy
-                if not busy:
+                fresh = self._refill(min(turns, self._share) if program.in_turn else self._share)
+                if not (busy := self._busy):
                     return
                 # Going back to the host pays once finished lanes have wasted as much time as it takes.
-                patience = _FOREVER if job.exhausted else np.int64(1 + len(fresh) * _REFILL_SECONDS / step_seconds)
-                numbers = np.where(self._place == EMPTY, EMPTY, job.numbers[self._place])
+                waste = len(fresh) * (_REFILL_SECONDS[0] + _REFILL_SECONDS[1] * len(fresh)) / step_seconds
+                orders = Orders(
+                    job.seed, self._number, fresh, np.int64(steps), _FOREVER if job.exhausted else np.int64(1 + waste)
+                )
                 begun = time.perf_counter()
-                chunk = program.advance(
-                    self._process, batch, Orders(job.seed, numbers, fresh, np.int64(steps), patience)
-                )
+                chunk = program.advance(self._process, batch, orders)
                 done, seconds = max(int(chunk.steps), 1), time.perf_counter() - begun
-                batch = self._harvest(chunk)
-                # Runs that wait for their turn are lost to the other workers, so take about as many as a chunk ends.
-                ended = busy - self._busy
-                turns = (
-                    min(_NARROWING * busy, 1 + int(busy * _CHUNK_SECONDS / seconds)) if done < steps else max(ended, 1)
-                )
-                wanted = self._share if done < steps or ended == busy else 0
+                batch, left = self._harvest(chunk), self._busy
+                # Runs that wait for their turn are lost to the other workers. So take about as many as a chunk ends,
+                # and no more while some still wait.
+                turns = 0 if left and done >= steps else min(_GROWTH * busy, 1 + int(busy * _CHUNK_SECONDS / seconds))
                 step_seconds = seconds / done
-                steps = max(1, min(int(_CHUNK_SECONDS / step_seconds), 8 * steps))
-                sparse = not program.in_turn and job.exhausted and (busy <= _FEW or busy * _NARROWING <= len(fresh))
-                sparse_seconds += seconds * sparse
-                if sparse_seconds > _NARROW_AFTER_SECONDS and busy > ended:
-                    (program, batch), steps, sparse_seconds = self._moved(batch, busy - ended), 1, 0.0
+                steps = max(1, min(int(_CHUNK_SECONDS / step_seconds), _GROWTH * steps))
+                sparse_seconds += seconds * (
+                    not program.in_turn and (job.exhausted and (left <= _FEW or left * _GROWTH <= len(fresh)))
+                )
+                if left and sparse_seconds > _NARROW_AFTER_SECONDS:
+                    (program, batch), steps, sparse_seconds = self._moved(batch, left), 1, 0.0
 
     @property
     def _busy(self) -> int:
-        return int(np.count_nonzero(self._place != EMPTY))
+        return int(np.count_nonzero(self._occupied))
+
+    def _program(self, runs: int) -> Program:
+        """The best for so many runs."""
+        device, process, footprint = self._device, self._process, self._process.footprint
+        if runs <= _FEW or not footprint.vectorises:
+            width = max(devices.kernel_width(footprint.peak), 2 ** max(self._busy - 1, 0).bit_length())
+            if program := programs.one_kernel(device, process, width):
+                return program
+        width = len(self._occupied)
+        if not width:
+            return graphs.lockstep(device, process, devices.batch_width(device, footprint, runs))
+        return graphs.lockstep(device, process, width // _GROWTH if runs * _GROWTH <= width else width)
 
     def _moved(self, batch: Runs | None, runs: int) -> tuple[Program, Runs]:
-        """The best program for so many runs, and a batch for it with those that are under way."""
-        process, lanes = self._process, np.flatnonzero(self._place != EMPTY)
-        footprint, program = process.footprint, None
-        if runs <= _FEW or not footprint.vectorises:
-            width = max(devices.kernel_width(footprint.peak), _FEW if len(lanes) else 1)
-            program = programs.one_kernel(self._device, process, width)
-        if program is None:
-            width = devices.batch_width(self._device, footprint, runs)
-            if batch is not None and width * _NARROWING > len(self._place):
-                width = len(self._place)
-            program = programs.lockstep(self._device.platform, process, max(width, len(lanes)))
-        moved = jax.tree.map(lambda array: np.zeros(array.shape, array.dtype), program.batch)
-        for new, old in zip(jax.tree.leaves(moved), jax.tree.leaves(batch), strict=False):
-            new[..., : len(lanes)] = np.asarray(old)[..., lanes]
-        self._place = np.pad(self._place[lanes], (0, len(moved.generations) - len(lanes)), constant_values=EMPTY)
-        return program, jax.device_put(moved, self._device)
+        """That program, and a batch for it with the runs that are under way."""
+        program, lanes = self._program(runs), np.flatnonzero(self._occupied)
+        spare = 0, program.batch.generations.shape[0] - len(lanes)
+        self._place, self._number = (
+            np.pad(a[lanes], spare, constant_values=EMPTY) for a in (self._place, self._number)
+        )
+        self._occupied = self._number != EMPTY
+        if batch is None:
+            return program, transfers.zeros(program.batch, self._device)
+        return program, transfers.gathered(batch, np.pad(lanes, spare))
 
     def _refill(self, most: int) -> NDArray[np.bool_]:
         """Begin runs until `most` are under way."""
-        free = np.flatnonzero(self._place == EMPTY)
-        places = self._job.claim(min(len(free), max(most - (len(self._place) - len(free)), 0)))
-        fresh = np.zeros(len(self._place), bool)
-        self._place[free[: len(places)]], fresh[free[: len(places)]] = places, True
+        places = self._job.claim(max(min(most, len(self._occupied)) - self._busy, 0))
+        fresh = np.zeros(len(self._occupied), bool)
+        if len(places):
+            lanes = np.flatnonzero(~self._occupied)[: len(places)]
+            self._place[lanes], self._number[lanes] = places, self._job.numbers[places]
+            fresh[lanes] = self._occupied[lanes] = True
         return fresh
 
     def _harvest(self, chunk: Chunk) -> Runs:
-        going = np.asarray(chunk.going)
         if chunk.runs.log:
             self._job.note(self._place, chunk.runs.log)
-        lanes = np.flatnonzero(~going & (self._place != EMPTY))
+        lanes = np.flatnonzero(self._occupied & ~np.asarray(chunk.going))
         if len(lanes):
             self._job.store(self._place[lanes], chunk.runs, lanes)
-            self._place[lanes] = EMPTY
+            self._number[lanes], self._occupied[lanes] = EMPTY, False
         self._finished += len(lanes)
-        spent = np.asarray(chunk.runs.tally.evaluations).sum(dtype=float, where=going)
-        self.progress = self._finished + spent / float(self._job.process.budget)
+        self.progress = self._finished + float(chunk.spent) / float(self._job.process.budget)
         return chunk.runs
 
 

@@ -10,6 +10,7 @@ from jaxopt_ia._algorithms.tally import solved
 from jaxopt_ia._arrays.words import word_count
 from jaxopt_ia._engines.log import Log
 from jaxopt_ia._engines.process import Process, Runs
+from jaxopt_ia._engines.transfers import fetched
 from jaxopt_ia._errors import InputError, quoted
 
 Places = NDArray[np.int64]
@@ -56,17 +57,19 @@ class Job:
 
     def note(self, places: Places, log: Log) -> None:
         """Keep a batch's improvements. A run's last ones must come before `store`."""
-        size, evaluations, score = map(np.asarray, log)
-        lane, row = np.nonzero(np.arange(size.max()) < size[:, None])
-        if len(lane):
-            fitness = np.asarray(self.process.problem._fitness(score[row, lane]), float)
+        size = np.asarray(log.size)
+        (lanes,), counts = np.nonzero(size), size[size > 0]
+        if len(lanes):
+            rows = np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
+            evaluations, score = fetched((log.evaluations, log.score), rows, lanes.repeat(counts))
+            fitness = np.asarray(self.process.problem._fitness(score), float)
             with self._lock:
-                self._improvements.append((places[size > 0], size[size > 0], evaluations[row, lane], fitness))
+                self._improvements.append((places[lanes], counts, evaluations, fitness))
 
     def store(self, places: Places, batch: Runs, lanes: NDArray[np.intp]) -> None:
         problem, outcomes = self.process.problem, self._outcomes
         results = *batch.tally[:2], self.process.best(batch), batch.generations
-        evaluations, score, genes, generations = (np.asarray(array)[..., lanes] for array in results)
+        evaluations, score, genes, generations = fetched(results, lanes)
         if (generations < 0).any():
             raise InputError(
                 "A run began more than 2**63 generations, which cannot be counted: most of its hypermutations "

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import jax
 from jax import Array
 
-from jaxopt_ia._arrays.loops import one_kernel
+from jaxopt_ia._arrays.jaxprs import equations
+from jaxopt_ia._arrays.loops import form
 from jaxopt_ia._engines.chunk import Chunk, Orders, in_turn
 from jaxopt_ia._engines.devices import compiler_options
 from jaxopt_ia._engines.process import Process, Runs
-from jaxopt_ia._tracing.jaxprs import equations
 
 ATTRIBUTE = "xla_cpu_small_call"
 
@@ -55,7 +55,7 @@ def _as_kernel(function: Callable[..., Any], *arguments: Any) -> tuple[Any, Arra
         firsts = [array.ravel()[0] != 0 for array in jax.tree.leaves(arguments) if array.size]
         return function(*arguments), functools.reduce(operator.xor, firsts)
 
-    with one_kernel(True):
+    with form("kernel"):
         if not _PRIMITIVES.issuperset(each.primitive.name for each in equations(kernel.trace(*arguments).jaxpr.jaxpr)):
             raise _UnfitError
         return set_xla_metadata(kernel(*arguments), **{ATTRIBUTE: "true", "inlineable": "false"})

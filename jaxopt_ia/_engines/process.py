@@ -57,6 +57,10 @@ class Process(Protocol):
     def drifts(self) -> bool:
         """Whether its scores gather rounding errors."""
 
+    @property
+    def fits_registers(self) -> bool:
+        """Whether a GPU should hold a run's whole state in registers during a step."""
+
     def effort(self, runs: Runs) -> Array:
         """int64[R]: a count that grows with the work done, where the number of steps does not tell it."""
 

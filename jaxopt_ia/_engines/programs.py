@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxopt_ia._engines import kernel
-from jaxopt_ia._engines.chunk import Orders, in_lockstep
-from jaxopt_ia._engines.devices import compiler_options, wants
+from jaxopt_ia._arrays.loops import form
+from jaxopt_ia._engines import devices, kernel
+from jaxopt_ia._engines.chunk import Chunk, Orders, in_lockstep
 from jaxopt_ia._engines.process import Process, Runs
 
 MOST_PROGRAMS = 48
@@ -33,21 +33,33 @@ class _Subject(NamedTuple):
     width: int
     structure: Any
     leaves: tuple[jax.ShapeDtypeStruct, ...]
+    options: tuple[tuple[str, Any], ...]
 
 
-def lockstep(platform: str, process: Process, width: int) -> Program:
-    return _kept(platform, process, width)
+def lockstep(platform: str, process: Process, width: int, **options: Any) -> Program:
+    """`options` go to the compiler, besides the platform's own."""
+    return _kept(platform, process, width, options)
 
 
 def one_kernel(device: Any, process: Process, width: int) -> Program | None:
-    return _kept(device, process, width) if device.platform == "cpu" and wants("KERNEL") else None
+    return _kept(device, process, width, {}) if devices.is_cpu(device) and devices.wants("KERNEL") else None
 
 
-def _kept(device: Any, process: Process, width: int) -> Any:
+def _kept(device: Any, process: Process, width: int, options: dict[str, Any]) -> Any:
     leaves, structure = jax.tree.flatten(process)
     shapes = tuple(jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves)
     with _LOCK:
-        return _program(_Subject(device, width, structure, shapes))
+        return _program(_Subject(device, width, structure, shapes, tuple(options.items())))
+
+
+def shapes_on(device: Any, *arguments: Any) -> Any:
+    sharding = jax.sharding.make_single_device_sharding(device)
+    return jax.tree.map(lambda array: jax.ShapeDtypeStruct(array.shape, array.dtype, sharding=sharding), arguments)
+
+
+def _in_form(name: str, *arguments: Any) -> Chunk:
+    with form(name):
+        return in_lockstep(*arguments)
 
 
 @functools.lru_cache(maxsize=MOST_PROGRAMS)
@@ -55,9 +67,13 @@ def _program(subject: _Subject) -> Program | None:
     device, width, process = *subject[:2], jax.tree.unflatten(subject.structure, subject.leaves)
     batch = jax.eval_shape(lambda process, seeds: process.begin(seeds), process, np.zeros(width, np.uint64))
     if isinstance(device, str):
-        return Program(jax.jit(functools.partial(in_lockstep), compiler_options=compiler_options(device)), batch, False)
-    sharding = jax.sharding.make_single_device_sharding(device)
-    arguments = process, batch, Orders.idle(width)
-    shapes = jax.tree.map(lambda array: jax.ShapeDtypeStruct(array.shape, array.dtype, sharding=sharding), arguments)
-    advance = kernel.compiled(*shapes)
+        options = devices.compiler_options(device) | dict(subject.options)
+        return Program(
+            jax.jit(
+                functools.partial(_in_form, devices.code_form(device, process.fits_registers)), compiler_options=options
+            ),
+            batch,
+            False,
+        )
+    advance = kernel.compiled(*shapes_on(device, process, batch, Orders.idle(width)))
     return advance and Program(advance, batch, True)

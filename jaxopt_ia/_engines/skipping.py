@@ -55,7 +55,7 @@ class Skipping:
     start: Any  # a level, or None
     elitist: bool = dataclasses.field(metadata={"static": True})
     log_rows: int = dataclasses.field(metadata={"static": True})  # 0 without a trace
-    drifts = False
+    drifts = fits_registers = False
 
     @classmethod
     def of(cls, request: Request) -> Self:

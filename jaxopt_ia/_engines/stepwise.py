@@ -1,6 +1,7 @@
 """An algorithm's own code, run generation by generation in some space."""
 
 import dataclasses
+import itertools
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -14,11 +15,11 @@ from jaxopt_ia._algorithms.base import Algorithm
 from jaxopt_ia._algorithms.tally import empty_tally, record
 from jaxopt_ia._arrays import order
 from jaxopt_ia._arrays.keys import Key
-from jaxopt_ia._arrays.loops import fence
+from jaxopt_ia._arrays.loops import FEW_IN_REGISTERS, fence, in_registers
 from jaxopt_ia._engines import log
 from jaxopt_ia._engines.process import Footprint, Request, Runs, can_advance
 from jaxopt_ia._problems.base import Problem
-from jaxopt_ia._spaces.base import Best, Evaluated, Space
+from jaxopt_ia._spaces.base import Best, Evaluated, Operator, Space
 
 _WAITING = 1 / 12  # the share of a batch that may wait for a full generation
 _HOT_WORKSPACE = 512  # bytes. Batches narrow enough to cache more would no longer vectorise
@@ -38,14 +39,16 @@ class Stepwise:
     log_rows: int = dataclasses.field(metadata={"static": True})  # 0 without a trace
 
     @classmethod
-    def of(cls, request: Request, space: Space) -> Self:
+    def of(cls, request: Request, space: Space, operators: Sequence[Operator | None] = ()) -> Self:
+        """`operators` stand in for the algorithm's mutations, where they are not None."""
         algorithm, problem, budget, start, trace = request
-        numbers = {key: np.asarray(value) for key, value in algorithm._numbers().items()}
+        own = [each.compiled(problem.n) for each in algorithm._mutations(problem.n)]
+        chosen = tuple(given or usual for usual, given in itertools.zip_longest(own, operators))
         genes = None if start is None else space.encode(start)
-        rows = (
-            log.log_rows(algorithm._parents + algorithm._clones * max(len(algorithm._mutations(problem.n)), 1)) * trace
-        )
-        return cls(algorithm._with(**dict.fromkeys(numbers)), numbers, space, np.int64(budget), genes, rows)
+        rows = log.log_rows(algorithm._parents + algorithm._clones * max(len(chosen), 1)) * trace
+        bare, numbers = algorithm._apart()
+        arguments = {key: np.asarray(value) for key, value in numbers.items()} | {"_compiled": chosen}
+        return cls(bare, arguments, space, np.int64(budget), genes, rows)
 
     @property
     def problem(self) -> Problem:
@@ -64,6 +67,10 @@ class Stepwise:
     def drifts(self) -> bool:
         return self.space.drifts
 
+    @property
+    def fits_registers(self) -> bool:
+        return self.space.is_small and self.algorithm._parents + self.algorithm._clones <= FEW_IN_REGISTERS + 1
+
     def effort(self, runs: Runs) -> Array:
         return runs.tally.evaluations * self.space.makes_every_flip
 
@@ -80,7 +87,7 @@ class Stepwise:
 
     def advance(self, seeds: Array, runs: Runs, going: Array) -> Runs:
         algorithm = self.algorithm._with(**self.numbers)
-        if algorithm._has_calm_form:
+        if algorithm._has_calm_form and not in_registers():
             runs = self._calm_generations(algorithm, seeds, runs, going)
             going &= can_advance(self, runs)
         return self._generation(algorithm, seeds, runs, going, some_wait=runs.log is not None)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxopt_ia._arrays.discrete import Rows, Table, stack
+from jaxopt_ia._arrays.discrete import Rows, Table, padded, stack
 from jaxopt_ia._chains.chain import Chain, blocks, has_affordable_law
 from jaxopt_ia._engines import devices
 from jaxopt_ia._operators import laws
@@ -34,7 +34,7 @@ def fits_chain(mutation: Mutation, problem: Problem) -> bool:
 @functools.lru_cache(maxsize=2)
 def mutation_table(mutation: Mutation, problem: Problem) -> Table:
     parts = (mutation.law(problem, levels, NEGLIGIBLE) for levels in blocks(mutation, problem, NEGLIGIBLE))
-    return Table.of([Rows.of(law.level, law.cost, np.exp(law.log_p)) for law in parts])
+    return Table.of([Rows.of(law.level, law.cost, np.exp(law.log_p)) for law in parts]).padded()
 
 
 class Leaps(NamedTuple):
@@ -83,9 +83,9 @@ def skip_tables(chain: Chain, start: int | None) -> SkipTables:
     return SkipTables(
         scores=chain.scores,
         rate=np.concatenate(rate),
-        moves=Table.of(rows),
+        moves=Table.of(rows).padded(),
         usual_cost=None if (leaps.cost[0] == 1).all() else leaps.cost[0],
-        leaps=leaps if leaps.wanted.any() else None,
+        leaps=leaps._replace(cost=padded(leaps.cost), chance=padded(leaps.chance)) if leaps.wanted.any() else None,
         longest=np.int64(2**62 // most_cost),
     )
 

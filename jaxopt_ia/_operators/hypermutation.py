@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.tree_util import Partial
 
 from jaxopt_ia._arrays.keys import Key
 from jaxopt_ia._arrays.loops import fence, indices, reduce_rows
@@ -16,8 +17,31 @@ from jaxopt_ia._operators import laws, walk_laws
 from jaxopt_ia._operators.laws import Floats, Law, Levels
 from jaxopt_ia._operators.mutation import FlipBits, Mutation, evaluated_once
 from jaxopt_ia._problems.base import Problem
-from jaxopt_ia._spaces.base import Cells, Editor, Mutants, constructive
+from jaxopt_ia._spaces.base import Cells, Editor, Mutants, Operator, constructive
 from jaxopt_ia._spec.formulas import rational
+
+
+def _limit(potential: str, size: Any, problem: Problem, score: Any) -> Any:
+    if potential == "static":
+        return size
+    xp, share = score.__array_namespace__(), problem._fitness(score).astype(float) / problem.optimum
+    flips = (share if potential == "proportional" else 1 - share) * size
+    rounding = 8 * np.finfo(flips.dtype).eps * problem.n  # must not lift a whole number to the next
+    return xp.clip(xp.ceil(flips - rounding), 1, problem.n).astype("int32")
+
+
+@dataclasses.dataclass(frozen=True)
+class _Sized:
+    """A hypermutation that is given M, or c * n where M follows the fitness."""
+
+    fcm: str
+    potential: str
+
+    def __call__(self, size: Any, key: Key, clones: Cells, space: Editor) -> Mutants:
+        limit = _limit(self.potential, size, space.problem, clones.score)
+        if self.fcm == "off":
+            return evaluated_once(space.flip(key, clones.genes, limit), space)
+        return space.walk(key, clones, limit if isinstance(limit, int) else fence(limit), strict=self.fcm == "gt")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,18 +62,17 @@ class Hypermutation(Mutation):
 
     def _limit(self, problem: Problem, score: Any) -> Any:
         """M, in NumPy or in JAX as `score` is."""
-        if self.potential == "static":
-            return self.most_flips(problem.n)
-        xp, share = score.__array_namespace__(), problem._fitness(score).astype(float) / problem.optimum
-        flips = (share if self.potential == "proportional" else 1 - share) * (self.c * problem.n)
-        rounding = 8 * np.finfo(flips.dtype).eps * problem.n  # must not lift a whole number to the next
-        return xp.clip(xp.ceil(flips - rounding), 1, problem.n).astype("int32")
+        return _limit(self.potential, self._size(problem.n), problem, score)
+
+    def _size(self, n: int) -> Any:
+        return self.most_flips(n) if self.potential == "static" else self.c * n
 
     def __call__(self, key: Key, clones: Cells, space: Editor) -> Mutants:
-        limit = self._limit(space.problem, clones.score)
-        if self.fcm == "off":
-            return evaluated_once(space.flip(key, clones.genes, limit), space)
-        return space.walk(key, clones, limit if isinstance(limit, int) else fence(limit), strict=self.fcm == "gt")
+        return _Sized(self.fcm, self.potential)(self._size(space.problem.n), key, clones, space)
+
+    def compiled(self, n: int) -> Operator:
+        size = np.asarray(self._size(n), "int32" if self.potential == "static" else float)
+        return Partial(self) if self.c == 1 else Partial(_Sized(self.fcm, self.potential), size)
 
     def law(self, problem: Problem, levels: Levels, negligible: float) -> Law:
         limits = np.broadcast_to(self._limit(problem, problem._scores_by_level[levels]), levels.shape)

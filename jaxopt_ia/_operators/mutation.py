@@ -10,18 +10,22 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.tree_util import Partial
 from numpy.typing import NDArray
 from scipy import special
 
 from jaxopt_ia._arrays import words
-from jaxopt_ia._arrays.discrete import draw_from, log_choose
+from jaxopt_ia._arrays.discrete import draw_from, log_choose, sampler
 from jaxopt_ia._arrays.keys import Key
 from jaxopt_ia._arrays.loops import fence
 from jaxopt_ia._errors import InputError, described, quoted
 from jaxopt_ia._operators import laws
 from jaxopt_ia._operators.laws import Law, Levels
 from jaxopt_ia._problems.base import Problem
-from jaxopt_ia._spaces.base import Cells, Editor, Evaluated, Mutants, Space
+from jaxopt_ia._spaces.base import Cells, Editor, Evaluated, Mutants, Operator, Space
+
+_WORTH_SKIPPING = 0.1, 0.7  # chances of a copy. Below there are too few, and above their law has a long tail
+_MOST_COPIES = 128  # in a row, at such a chance and with a probability that a draw resolves
 
 
 class Mutation:
@@ -36,6 +40,11 @@ class Mutation:
 
     def __call__(self, key: Key, clones: Cells, space: Editor) -> Mutants:
         raise NotImplementedError
+
+    def compiled(self, n: int) -> Operator:
+        """The operator as a pytree. Its leaves reach compiled code as arguments, so that a sweep over them compiles
+        once. The usual value stays a constant, which is faster."""
+        return Partial(self)
 
     def law(self, problem: Problem, levels: Levels, negligible: float) -> Law:
         """What the operator does at `levels` of a problem that has levels. Outcomes less likely than
@@ -59,12 +68,13 @@ class Mutation:
         """About how many bits the longest mutation in a batch flips."""
         return n
 
-    def without_copies(self, n: int) -> tuple[float, "Mutation"]:
-        """The chance of an unchanged copy, and the operator that makes the other mutants. It may leave them in."""
-        return 0, self
+    def past_copies(self, n: int) -> Operator | None:
+        """If it often makes an unchanged copy: an operator for the first mutant that is none, whose cost includes the
+        copies before it."""
+        return None
 
 
-def mutate(key: Key, mutation: Mutation, clones: Cells, space: Space) -> Evaluated:
+def mutate(key: Key, mutation: Operator, clones: Cells, space: Space) -> Evaluated:
     """The offspring of `clones`. One that is strictly fitter than its parent has age 0; others inherit theirs."""
     genes, score, cost = fence(space.apply(key, mutation, clones))
     return Evaluated(Cells(genes, score, jnp.where(score > clones.score, 0, clones.age)), cost)
@@ -76,6 +86,21 @@ def evaluated_once(genes: Any, space: Editor) -> Mutants:
     return Mutants(genes, score, jnp.ones(score.shape, "int32"))
 
 
+def _flip_some(counts: Any, key: Key, clones: Cells, space: Editor) -> Mutants:
+    count_key, flip_key = key.split()
+    return _flip(counts.draw(count_key, (clones.size,)), flip_key, clones, space)
+
+
+def _flip(count: Any, key: Key, clones: Cells, space: Editor) -> Mutants:
+    return evaluated_once(space.flip(key, clones.genes, count), space)
+
+
+def _flip_or_copy(p: Any, key: Key, clones: Cells, space: Editor) -> Mutants:
+    copy_key, flip_key = key.split()
+    copy = fence(copy_key.bernoulli(p, (clones.size,)))
+    return evaluated_once(space.flip(flip_key, clones.genes, 1, unless=copy), space)
+
+
 class RandomFlips(Mutation):
     """Flip some number of distinct bits, chosen uniformly, and evaluate once."""
 
@@ -84,9 +109,10 @@ class RandomFlips(Mutation):
         raise NotImplementedError
 
     def __call__(self, key: Key, clones: Cells, space: Editor) -> Mutants:
-        count_key, flip_key = key.split()
-        count = draw_from(count_key, np.exp(self.log_count_probabilities(space.problem.n)), (clones.size,))
-        return evaluated_once(space.flip(flip_key, clones.genes, count), space)
+        return _flip_some(sampler(np.exp(self.log_count_probabilities(space.problem.n))), key, clones, space)
+
+    def _swept(self, n: int) -> Operator:
+        return Partial(_flip_some, sampler(np.exp(self.log_count_probabilities(n))).padded())
 
     def law(self, problem: Problem, levels: Levels, negligible: float) -> Law:
         log_counts = self.log_count_probabilities(problem.n)
@@ -116,7 +142,10 @@ class FlipBits(RandomFlips):
         return np.where(np.arange(n + 1) == self.k, 0, -np.inf)
 
     def __call__(self, key: Key, clones: Cells, space: Editor) -> Mutants:
-        return evaluated_once(space.flip(key, clones.genes, self.k), space)
+        return _flip(self.k, key, clones, space)
+
+    def compiled(self, n: int) -> Operator:
+        return Partial(self) if self.k in (1, n) else Partial(_flip, np.int32(self.k))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -129,9 +158,10 @@ class FlipOrCopy(RandomFlips):
         return laws.log(np.pad([self.p, 1 - self.p], (0, n - 1)))
 
     def __call__(self, key: Key, clones: Cells, space: Editor) -> Mutants:
-        copy_key, flip_key = key.split()
-        copy = fence(copy_key.bernoulli(self.p, (clones.size,)))
-        return evaluated_once(space.flip(flip_key, clones.genes, 1, unless=copy), space)
+        return _flip_or_copy(self.p, key, clones, space)
+
+    def compiled(self, n: int) -> Operator:
+        return Partial(_flip_or_copy, np.float64(self.p)) if self.p else Partial(self)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -147,18 +177,36 @@ class StandardBitMutation(RandomFlips):
             return np.where(k == n, 0, -np.inf)
         return log_choose(n) + k * math.log(rate) + (n - k) * math.log1p(-rate)
 
-    def without_copies(self, n: int) -> tuple[float, Mutation]:
-        return math.exp(self.log_count_probabilities(n)[0]), Redrawn(self)
+    def compiled(self, n: int) -> Operator:
+        return Partial(self) if self.chi == 1 else self._swept(n)
+
+    def past_copies(self, n: int) -> Operator | None:
+        if not _WORTH_SKIPPING[0] < math.exp(self.log_count_probabilities(n)[0]) < _WORTH_SKIPPING[1]:
+            return None
+        return (
+            Partial(_PastCopies(self))
+            if self.chi == 1
+            else Partial(_past_copies, *(each.padded() for each in self._samplers(n)))
+        )
+
+    def _samplers(self, n: int) -> tuple[Any, Any]:
+        """Of the copies in a row, and of the flips of the mutant that follows them."""
+        none, some = np.split(self.log_count_probabilities(n), [1])
+        return sampler(np.exp(none * np.arange(_MOST_COPIES)), _MOST_COPIES), sampler(np.append(0, np.exp(some)))
+
+
+def _past_copies(copies: Any, counts: Any, key: Key, clones: Cells, space: Editor) -> Mutants:
+    key, copy_key = key.split()
+    mutants = _flip_some(counts, key, clones, space)
+    return mutants._replace(cost=mutants.cost + copies.draw(copy_key, (clones.size,)))
 
 
 @dataclasses.dataclass(frozen=True)
-class Redrawn(RandomFlips):
-    """Draw again, at no cost, until a bit flips."""
+class _PastCopies:
+    mutation: StandardBitMutation
 
-    flips: RandomFlips
-
-    def log_count_probabilities(self, n: int) -> NDArray[np.float64]:
-        return np.append(-np.inf, special.log_softmax(self.flips.log_count_probabilities(n)[1:]))
+    def __call__(self, key: Key, clones: Cells, space: Editor) -> Mutants:
+        return _past_copies(*self.mutation._samplers(space.problem.n), key, clones, space)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -8,7 +8,7 @@ from jax import lax
 
 from jaxopt_ia._arrays import order
 from jaxopt_ia._arrays.keys import Key
-from jaxopt_ia._arrays.loops import fence
+from jaxopt_ia._arrays.loops import fence, in_registers
 from jaxopt_ia._spaces.base import Cells, Evaluated, Space
 
 
@@ -46,4 +46,6 @@ def fill_up(key: Key, cells: Cells, space: Space) -> Evaluated:
         return order.where(cells.alive, cells, newborns(space.random(key, cells.size), space, ~cells.alive).cells)
 
     empty = fence((~cells.alive).astype("int32"))
+    if in_registers():  # a branch would split the kernel
+        return Evaluated(give_birth(cells), empty)
     return Evaluated(lax.cond(jnp.any(empty), give_birth, lambda cells: cells, cells), empty)

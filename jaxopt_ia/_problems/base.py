@@ -13,6 +13,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from jaxopt_ia._arrays import words
+from jaxopt_ia._arrays.host import on_the_host
 from jaxopt_ia._errors import InputError
 from jaxopt_ia._limits import MAX_N
 from jaxopt_ia._spec.config import REQUIRED, Config, Number, parameter
@@ -104,6 +105,10 @@ class Problem(Config):
         return np.arange(self.n + 1, dtype=np.int32) if self._counts_leading_ones else self._level_scores
 
     @property
+    def _calls_host(self) -> bool:
+        return False
+
+    @property
     def _bound(self) -> float | None:
         """A fitness that nothing can beat, where the optimum may be unknown."""
         return None
@@ -139,7 +144,7 @@ class Problem(Config):
         x = read_start(x, self.n).bits if isinstance(x, str) else np.asarray(x)
         if not np.isin(x, (0, 1)).all():
             raise InputError("A point must hold only 0 and 1, or False and True.")
-        with jax.enable_x64(True):
+        with on_the_host():
             return np.asarray(self._fitness(np.asarray(_score_points(self, x))), np.float64)[()]
 
 

@@ -124,6 +124,10 @@ class Function(Problem):
         return max(self._sampled.workspace, self._structure.terms.workspace if self._structure else 0)
 
     @property
+    def _calls_host(self) -> bool:
+        return not self._traced
+
+    @property
     def _structure(self) -> Structure | None:
         found = self._traced and self._traced.structure
         return found if isinstance(found, Structure) else None

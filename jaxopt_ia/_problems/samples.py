@@ -11,8 +11,9 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
 
+from jaxopt_ia._arrays.host import on_the_host
+from jaxopt_ia._arrays.jaxprs import largest_array
 from jaxopt_ia._errors import InputError, described
-from jaxopt_ia._tracing.jaxprs import largest_array
 
 _SAMPLES, _HOST_SAMPLES = 512, 32
 _BATCH_BYTES = 2**24
@@ -29,7 +30,7 @@ class Sampled:
         """`function`, which takes a batch, for all of `inputs`."""
         size = int(np.clip(_BATCH_BYTES // (bytes_each or self.workspace), 1, len(inputs)))
         filled = inputs[np.arange(len(inputs) + -len(inputs) % size) % len(inputs)]
-        with jax.enable_x64(True), jax.core.eval_context():
+        with on_the_host():
             return np.asarray(lax.map(function, filled.reshape(-1, size, *inputs.shape[1:]))).ravel()[: len(inputs)]
 
     def by_level(self, of_ones: Callable[[Array], Array]) -> NDArray[Any]:
@@ -93,7 +94,7 @@ def check_update(sampled: Sampled, update: Callable[[Array, Array, Array], Any])
     position = np.random.default_rng(1).integers(sampled.n, size=len(points), dtype="int32")
     points = points ^ (np.arange(sampled.n) == position[:, None])
     try:
-        with jax.enable_x64(True), jax.core.eval_context():
+        with on_the_host():
             updated = np.asarray(jax.jit(jax.vmap(update))(points, position, before), before.dtype).reshape(len(points))
     except Exception as error:
         raise InputError(

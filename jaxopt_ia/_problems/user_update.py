@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxopt_ia._arrays.jaxprs import traced
 from jaxopt_ia._tracing import sparse_reads
 from jaxopt_ia._updates.base import Flip, InFull
 
@@ -24,9 +25,7 @@ class UsersUpdate(InFull):
 
     def after(self, flip: Flip, memo: Array) -> Array:
         shapes = (jax.ShapeDtypeStruct(*each) for each in (((self.n,), bool), ((), "int32"), ((), memo.dtype)))
-        program = jax.make_jaxpr(lambda *given: jnp.asarray(self.update(*given)).astype(memo.dtype).reshape(()))(
-            *shapes
-        )
+        program = traced(lambda *given: jnp.asarray(self.update(*given)).astype(memo.dtype).reshape(()), *shapes)
         score = self.oriented(
             flip.each(functools.partial(sparse_reads.evaluate, program), flip.position, self.oriented(memo))
         )

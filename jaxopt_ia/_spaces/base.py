@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from jaxopt_ia._arrays import words
 from jaxopt_ia._arrays.keys import Key
+from jaxopt_ia._arrays.loops import FEW_IN_REGISTERS
 from jaxopt_ia._problems.base import Problem
 
 DEAD = -1
@@ -100,6 +102,11 @@ class Space:
         return False
 
     @property
+    def is_small(self) -> bool:
+        """Whether a cell is a few numbers, which a few operations evaluate."""
+        return self.problem._walks_on_words and self.cell_bytes <= 4 * FEW_IN_REGISTERS
+
+    @property
     def cell_bytes(self) -> int:
         raise NotImplementedError
 
@@ -132,7 +139,7 @@ class Space:
         raise NotImplementedError
 
     def apply(self, key: Key, mutation: Operator, clones: Cells) -> Mutants:
-        """The clones after `mutation`, or after something faster that has the same distribution."""
+        """The clones after `mutation`, which gets an `Editor` for them."""
         raise NotImplementedError
 
     def adopt(self, first: Cells) -> tuple[Cells, Any]:
@@ -150,6 +157,11 @@ class Space:
     def close(self, cells: Cells, best: Best) -> tuple[Cells, Any, Any]:
         """End the generation. From its survivors and the best so far: the cells, the best genes and the scratch."""
         return cells, best.genes, None
+
+
+def walking(flips: int) -> Any:
+    """Names the loop of a hypermutation with its flips in each round, so that its kernels can be counted."""
+    return jax.named_scope(f"walk_{flips}")
 
 
 def constructive(score: Any, parent: Any, strict: bool) -> Any:

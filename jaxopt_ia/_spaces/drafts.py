@@ -12,7 +12,7 @@ from jaxopt_ia._arrays.keys import Key
 from jaxopt_ia._arrays.lanes import Lanes, on_lanes
 from jaxopt_ia._arrays.loops import fence, indices
 from jaxopt_ia._problems.base import Problem
-from jaxopt_ia._spaces.base import Cells, Mutants, constructive
+from jaxopt_ia._spaces.base import Cells, Mutants, constructive, walking
 from jaxopt_ia._updates.base import Flip, Updates
 
 
@@ -72,7 +72,8 @@ class Drafts:
 
     def walk(self, course: Key | Array, cells: Cells, limit: ArrayLike, strict: bool) -> Mutants:
         limit = limit if self.room is None else jnp.minimum(limit, self.room)
-        genes, cost = self._flips(cells.genes, course, limit, cells.score, strict)
+        with walking(1):
+            genes, cost = self._flips(cells.genes, course, limit, cells.score, strict)
         return Mutants(genes, self.score(genes), cost)
 
     def _flips(

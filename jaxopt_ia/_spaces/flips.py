@@ -28,7 +28,7 @@ class Flips(Space):
     problem: Problem
     clones: int = dataclasses.field(metadata={"static": True})
     scratch: Any = None
-    room: Array | None = None
+    room: Any = None
     in_place = True
 
     @property

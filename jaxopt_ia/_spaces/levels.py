@@ -18,7 +18,7 @@ from jaxopt_ia._arrays.loops import fence
 from jaxopt_ia._arrays.order import lookup
 from jaxopt_ia._problems.base import Problem
 from jaxopt_ia._spaces import urn
-from jaxopt_ia._spaces.base import Cells, Mutants, Operator, Space
+from jaxopt_ia._spaces.base import Cells, Editor, Mutants, Operator, Space
 
 
 @jax.tree_util.register_dataclass
@@ -28,11 +28,13 @@ class Levels(Space):
     that treat all positions alike."""
 
     problem: Problem
-    tabulated: tuple[Operator, ...] = dataclasses.field(default=(), metadata={"static": True})
-    tables: tuple[Table, ...] = ()  # the law of each of those operators
     makes_every_flip = False
     cell_bytes: ClassVar[int] = 4
     workspace: ClassVar[int] = 4
+
+    @property
+    def is_small(self) -> bool:
+        return True
 
     def encode(self, bits: NDArray[np.bool_]) -> NDArray[np.int32]:
         return np.asarray(bits.sum(), np.int32)
@@ -48,10 +50,7 @@ class Levels(Space):
         return lookup(self.problem._level_scores, genes)
 
     def apply(self, key: Key, mutation: Operator, clones: Cells) -> Mutants:
-        if mutation not in self.tabulated:
-            return mutation(key, clones, self)
-        ones, cost = fence(self.tables[self.tabulated.index(mutation)].draw(key, clones.genes))
-        return Mutants(ones, self.score(ones), cost)
+        return mutation(key, clones, self)
 
     def flip(self, key: Key, genes: Array, count: ArrayLike, unless: Any = False) -> Array:
         return jnp.where(unless, genes, genes + count - 2 * urn.ones_among(key, self.problem.n, genes, count))
@@ -76,3 +75,9 @@ class Levels(Space):
         lost, gained = urn.walk(course, self.problem, cells.genes, limit, strict)
         ones = cells.genes - lost + gained
         return Mutants(ones, self.score(ones), lost + gained)
+
+
+def from_table(table: Table, key: Key, clones: Cells, space: Editor) -> Mutants:
+    """An operator as one draw from its law."""
+    ones, cost = fence(table.draw(key, clones.genes))
+    return Mutants(ones, space.score(ones), cost)

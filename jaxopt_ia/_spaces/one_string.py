@@ -1,24 +1,18 @@
 """A parent and its one offspring in a single string, which is never copied."""
 
 import dataclasses
-import math
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from jaxopt_ia._arrays.discrete import draw_from
 from jaxopt_ia._arrays.keys import Key
 from jaxopt_ia._arrays.lanes import Lanes, on_lanes
 from jaxopt_ia._arrays.order import where
-from jaxopt_ia._spaces.base import Best, Cells, Mutants
+from jaxopt_ia._spaces.base import Best, Cells, Mutants, Operator
 from jaxopt_ia._spaces.drafts import toggled
 from jaxopt_ia._spaces.flips import Flips
-
-_WORTH_SKIPPING = 0.1, 0.7  # chances of a copy. Below there are too few, and above their law has a long tail
-_MOST_COPIES = 128  # in a row, at such a chance and with a probability that a draw resolves
 
 
 class _Record(NamedTuple):
@@ -43,6 +37,7 @@ class OneString(Flips):
     rejects are flipped back. Between generations there are no genes."""
 
     elitist: bool = dataclasses.field(default=True, metadata={"static": True})  # so that the parent is a best point
+    past_copies: bool = dataclasses.field(default=False, metadata={"static": True})  # as `Mutation.past_copies` goes
     mutant: Any = None  # with its draft
 
     def best(self, genes: Any, scratch: _Scratch) -> Array:
@@ -56,17 +51,10 @@ class OneString(Flips):
     def unpacked(self, genes: None, score: Array) -> Array:
         return jnp.zeros(score.shape, bool)
 
-    def apply(self, key: Key, mutation: Any, clones: Cells) -> Mutants:
-        """An elitist gains nothing from a copy. So one draw passes over the generations that would make one."""
-        chance, changing = mutation.without_copies(self.problem.n)
-        if self.elitist and _WORTH_SKIPPING[0] < chance < _WORTH_SKIPPING[1]:
-            (key, copy_key), mutation = key.split(), changing
-            copies = draw_from(copy_key, chance ** np.arange(math.ceil(-64 / math.log2(chance))), (1,), _MOST_COPIES)
-            self.skipped = jnp.minimum(copies[0], jnp.maximum(self.room - 1, 0))
-        else:
-            copies = 0
-        mutant = self._mutated(key, mutation, clones, *self.scratch[:3])
-        self.mutant = mutant._replace(cost=mutant.cost + copies)
+    def apply(self, key: Key, mutation: Operator, clones: Cells) -> Mutants:
+        self.mutant = self._mutated(key, mutation, clones, *self.scratch[:3])
+        if self.past_copies:
+            self.skipped = jnp.maximum(jnp.minimum(self.mutant.cost[0], self.room) - 1, 0)
         return self.mutant._replace(genes=jnp.ones(clones.score.shape, bool))
 
     def close(self, cells: Cells, best: Best) -> tuple[Cells, None, _Scratch]:
@@ -89,7 +77,9 @@ class OneString(Flips):
             return scratch._replace(record=record._replace(size=scratch.record.size)), record.size
 
         scratch, size = on_lanes(
-            settle, _Scratch(*mutant[:2], None, self.scratch.record), self.scratch.record and self.scratch.record.size
+            settle,
+            _Scratch(mutant.strings, mutant.deck, None, self.scratch.record),
+            self.scratch.record and self.scratch.record.size,
         )
         if scratch.record:
             scratch = scratch._replace(record=scratch.record._replace(size=size))

@@ -8,16 +8,19 @@ import functools
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
+from jaxopt_ia._arrays import registers
 from jaxopt_ia._arrays.keys import Key
-from jaxopt_ia._arrays.loops import fence, indices, repeat
+from jaxopt_ia._arrays.loops import counter, fence, for_gpus, indices, repeat
 from jaxopt_ia._arrays.order import lookup
 from jaxopt_ia._problems.base import Problem
+from jaxopt_ia._spaces.base import walking
 
 _BLOCK = 8  # flips between two checks of whether any walk is still going
+_GPU_BLOCKS = 2  # in one kernel
 
 
 @functools.lru_cache(maxsize=16)
@@ -55,8 +58,15 @@ def walk(key: Key, problem: Problem, ones: Array, limit: ArrayLike, strict: bool
             lost, gained = lost + (flips & is_one), gained + (flips & ~is_one)
         return step + _BLOCK, lost, gained
 
+    def flip_blocks(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        return functools.reduce(lambda state, _: flip_block(state), range(rounds), state)
+
+    rounds = _GPU_BLOCKS if for_gpus() else 1
     none = jnp.zeros_like(ones)
-    return lax.while_loop(lambda state: jnp.any(going(*state[1:])), flip_block, (jnp.int32(0), none, none))[1:]
+    with walking(_BLOCK * rounds):
+        return registers.while_loop(
+            lambda state: jnp.any(going(*state[1:])), flip_blocks, (counter(ones), none, none), 2
+        )[1:]
 
 
 def ones_among(key: Key, bits: int, ones: Array, count: ArrayLike) -> Array:

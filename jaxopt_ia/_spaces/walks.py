@@ -1,15 +1,19 @@
 """Hypermutation with FCM on packed words, for a fitness that takes a few operations on each of them. It has no gather
 and no scatter. A walk that has stopped is masked while the others go on."""
 
+import functools
+
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
 
-from jaxopt_ia._arrays import words
+from jaxopt_ia._arrays import registers, words
 from jaxopt_ia._arrays.keys import Key
-from jaxopt_ia._arrays.loops import fence
+from jaxopt_ia._arrays.loops import counter, fence, for_gpus
 from jaxopt_ia._problems.base import Problem
-from jaxopt_ia._spaces.base import Cells, Mutants, constructive
+from jaxopt_ia._spaces.base import Cells, Mutants, constructive, walking
+
+_BLOCK, _BLOCK_WORDS = 16, 64  # the most flips, and flips times words, in one kernel of a GPU
 
 
 def walk(problem: Problem, course: Key | Array, cells: Cells, limit: ArrayLike, strict: bool) -> Mutants:
@@ -28,6 +32,13 @@ def walk(problem: Problem, course: Key | Array, cells: Cells, limit: ArrayLike, 
         unflipped = fence(unflipped ^ words.single(fence(jnp.where(going(step, score), position, -1)), unflipped))
         return step + 1, problem._score(complement ^ unflipped), unflipped
 
-    state = jnp.int32(0), cells.score, jnp.broadcast_to(everything, complement.shape)
-    _, score, unflipped = lax.while_loop(lambda state: jnp.any(going(*state[:2])), flip_next, state)
+    state = counter(cells.score), cells.score, jnp.broadcast_to(everything, complement.shape)
+    block = max(1, min(_BLOCK, _BLOCK_WORDS // len(complement))) if for_gpus() else 1
+    with walking(block):
+        _, score, unflipped = registers.while_loop(
+            lambda state: jnp.any(going(*state[:2])),
+            lambda state: functools.reduce(lambda state, _: flip_next(state), range(block), state),
+            state,
+            kept=2 if block > 1 else 3,
+        )
     return Mutants(complement ^ unflipped, score, problem.n - words.count(unflipped))

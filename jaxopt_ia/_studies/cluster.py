@@ -22,6 +22,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxopt_ia._errors import InputError, quoted
+from jaxopt_ia._studies import cards
 from jaxopt_ia._studies.ledger import Ledger, Share
 from jaxopt_ia._studies.parts import Parts
 
@@ -39,13 +40,26 @@ _NEW_SECONDS = 5.0  # a worker that asks so soon after it joined has its whole l
 _SPARE_TASKS = 64  # an adaptive cluster grows by the tasks that wait
 
 
+class _LocalCluster(distributed.LocalCluster):
+    """Each worker has variables of its own in its environment."""
+
+    def __init__(self, environments: list[dict[str, str]], **options: Any) -> None:
+        self._environments = environments
+        super().__init__(n_workers=len(environments), threads_per_worker=1, **options)
+
+    def new_worker_spec(self) -> dict[Any, Any]:
+        ((name, spec),) = super().new_worker_spec().items()
+        environment = self._environments[len(self.worker_spec) % len(self._environments)]
+        return {name: spec | {"options": spec["options"] | {"env": environment}}}
+
+
 @contextlib.contextmanager
-def local_cluster(workers: int) -> Iterator[Any]:
+def local_cluster(workers: int, device: Any = None) -> Iterator[Any]:
     options: Any = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
     options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}  # not on every interface
     with (
         dask.config.set({"distributed.deploy.lost-worker-timeout": "1000d"}),  # or it drops one that is restarting
-        distributed.LocalCluster(n_workers=workers, threads_per_worker=1, **options) as cluster,
+        _LocalCluster(cards.environments(workers, device), **options) as cluster,
         distributed.Client(cluster) as client,
     ):
         yield client
@@ -81,8 +95,8 @@ class _Attempt(NamedTuple):
 class _Dispatcher:
     """Keeps the cluster in tasks, and answers them."""
 
-    def __init__(self, client: Any, ledger: Ledger, store: Parts) -> None:
-        self._client, self._ledger, self._store = client, ledger, store
+    def __init__(self, client: Any, ledger: Ledger, store: Parts, device: str | None) -> None:
+        self._client, self._ledger, self._store, self._device = client, ledger, store, device
         self._inbox = distributed.Queue(client=client)
         self._futures: dict[str, Any] = {}
         self._attempts: dict[str, _Attempt] = {}  # the latest of each task
@@ -130,16 +144,17 @@ class _Dispatcher:
                 self._store.add(share.pool.entry.setting.key, details[1])
                 self._ledger.receive(share, np.frombuffer(details[0], "<i8"))
 
-    def _answer(self, task: str, attempt: str, worker: str) -> None:
+    def _answer(self, task: str, attempt: str, worker: str, gpus: int) -> None:
         whole_life = time.monotonic() < self._new_until.get(worker, math.inf)
         self._new_until[worker] = 0.0
         order = {}
-        if task in self._futures and (share := self._ledger.hand_out(whole_life)):
+        if task in self._futures and (share := self._ledger.hand_out(whole_life, gpus if self._device != "cpu" else 0)):
             self._attempts[task] = _Attempt(attempt, worker, share)
             order = {
                 "setting": json.dumps(dataclasses.asdict(share.pool.entry.setting) | {"source": ""}),
                 "problem": self._pickled(share.pool),
                 "numbers": share.owed.astype("<i8").tobytes(),
+                "device": self._device,
                 "every": self._ledger.save_seconds,
             }
         with contextlib.closing(distributed.Queue(attempt, client=self._client)) as answers:
@@ -201,13 +216,18 @@ def _watched(dispatcher: _Dispatcher, ledger: Ledger) -> Iterator[None]:
         thread.join()
 
 
-def run_on(client: Any, ledger: Ledger, store: Parts, report: Callable[[float], None]) -> None:
+def run_on(client: Any, ledger: Ledger, store: Parts, report: Callable[[float], None], device: Any = None) -> None:
+    if not (device is None or isinstance(device, str)):
+        raise InputError(f'On a cluster, device must be a name such as "gpu" or "cpu", not {quoted(device)}.')
     if not isinstance(client, distributed.Client):
         raise InputError(f"client must be a distributed.Client, not {quoted(client)}.")
     try:
         if not client.nthreads():
             warnings.warn("The cluster has no workers yet. The study waits for some.", stacklevel=1)
-        with contextlib.closing(_Dispatcher(client, ledger, store)) as dispatcher, _watched(dispatcher, ledger):
+        with (
+            contextlib.closing(_Dispatcher(client, ledger, store, device and device.strip().lower())) as dispatcher,
+            _watched(dispatcher, ledger),
+        ):
             while not ledger.finished:
                 dispatcher.step()
                 report(dispatcher.progress)

@@ -13,9 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxopt_ia._errors import InputError
+from jaxopt_ia._limits import MAX_RUNS
 from jaxopt_ia._studies.grid import Entry
 
 _SHARE_RUNS = (128, 2**16)  # fewer would not fill a batch; more would make large messages
+_GPU_RUNS = 2**20  # of a share for each GPU: it takes as long over a few runs as over many
+_GPU_BITS = 2**30  # of its best points, which come back in messages
 _SHARES_PER_THREAD = 8
 _SHRINKING = 4
 _SOONEST_SECONDS = 0.5
@@ -31,7 +34,7 @@ class Work(NamedTuple):
 class _Pool:
     entry: Entry
     waiting: NDArray[np.int64]
-    limit: int = _SHARE_RUNS[1]
+    limit: int = MAX_RUNS
 
 
 @dataclasses.dataclass(eq=False)
@@ -65,11 +68,13 @@ class Ledger:
     def shares_waiting(self, most: int) -> int:
         return min(sum(map(self._shares_in, itertools.islice(self._pools, most))), most)
 
-    def hand_out(self, whole_life: bool) -> Share | None:
+    def hand_out(self, whole_life: bool, gpus: int = 0) -> Share | None:
         if not self._pools:
             return None
         pool = self._pools[0]
         size = -(-len(pool.waiting) // self._shares_in(pool))
+        if gpus:
+            size = max(size, min(len(pool.waiting), pool.limit, gpus * _GPU_RUNS, _GPU_BITS // pool.entry.setting.n))
         numbers, pool.waiting = np.split(pool.waiting, [size])
         if not len(pool.waiting):
             self._pools.popleft()

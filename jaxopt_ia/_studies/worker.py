@@ -21,6 +21,7 @@ import numpy as np
 from distributed.core import Status
 
 from jaxopt_ia._errors import described
+from jaxopt_ia._studies import cards
 from jaxopt_ia._version import STREAMS, __version__
 
 RELEASE = f"{__version__} with random streams {STREAMS}"
@@ -50,7 +51,7 @@ def serve(inbox: str, release: str) -> None:
         try:
             with _connection(), contextlib.closing(distributed.Queue(attempt)) as answers:
                 outbox = queues.enter_context(contextlib.closing(distributed.Queue(inbox)))
-                send("ask", worker.contact_address)
+                send("ask", worker.contact_address, _gpus())
                 order = answers.get(timeout=_ANSWER_SECONDS)
             if order:
                 _make(order, send, check_wanted)
@@ -67,6 +68,15 @@ def _connection() -> Iterator[None]:
         yield
     except OSError:
         raise CancelledError from None
+
+
+def _gpus() -> int:
+    """How many this worker sees. JAX is slow to import, so it is asked only where it could find one."""
+    if not cards.has_plugin():
+        return 0
+    from jaxopt_ia._engines.crew import accelerators
+
+    return len(accelerators())
 
 
 @functools.lru_cache(maxsize=2)
@@ -95,4 +105,5 @@ def _make(order: dict[str, Any], send: Callable[..., None], check_wanted: Callab
 
     plan = _plan(order["setting"], order["problem"])
     numbers = np.frombuffer(order["numbers"], "<i8").astype(np.int64)
-    plan.run(numbers, deliver=deliver, report=report, every=order["every"], cores=1)  # a thread of Dask's is a core
+    # A thread of Dask's is a core.
+    plan.run(numbers, deliver=deliver, report=report, every=order["every"], cores=1, device=order["device"])

@@ -14,9 +14,10 @@ import jax.extend.core
 import jax.numpy as jnp
 import numpy as np
 
+from jaxopt_ia._arrays.host import on_the_host
+from jaxopt_ia._arrays.jaxprs import Step, equations, interpret
 from jaxopt_ia._tracing import concrete, pitfalls, rules, steady
 from jaxopt_ia._tracing.forms import Form, Local, Sums, UnprovedError
-from jaxopt_ia._tracing.jaxprs import Step, equations, interpret
 
 MOST_SUMS = 32
 _MOST_LONE_TERMS = 4  # an array of more terms is never a set of sums, or every short string would have structure
@@ -137,7 +138,7 @@ def _proof(result: Any) -> Proof:
 def analyse(program: Any, n: int) -> Analysis:
     """Of the jaxpr of a function from bool[n] to one number."""
     prover, x = _Prover(n), Local(np.arange(n, dtype=np.int32)[:, None], np.tile([False, True], (n, 1)))
-    with jax.enable_x64(True), jax.core.eval_context(), np.errstate(all="ignore"):
+    with on_the_host(), np.errstate(all="ignore"):
         (result,) = interpret(program, prover, [x])
     found = result if isinstance(result, Obstacle) else _proof(prover.in_head(None, result, ()))
     return Analysis(found, list(prover.warnings.values()))

@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxopt_ia._tracing.jaxprs import ELEMENTWISE, Step
+from jaxopt_ia._arrays.jaxprs import ELEMENTWISE, Step
 
 
 def _broadcast(array: Any, *, shape: Any, broadcast_dimensions: Any, **_: Any) -> Any:

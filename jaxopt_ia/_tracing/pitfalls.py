@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from jax import lax
 
-from jaxopt_ia._tracing.jaxprs import Step
+from jaxopt_ia._arrays.jaxprs import Step
 
 
 def check(step: Step, values: list[Any]) -> dict[str, str]:

@@ -13,7 +13,7 @@ import jax
 import jax.extend.core as core
 import numpy as np
 
-from jaxopt_ia._tracing.jaxprs import equations
+from jaxopt_ia._arrays.jaxprs import equations
 
 _TRACES, _SECONDS = (3, 16), 0.1  # at least, and at most within that time
 _DEPTH, _BREADTH = 5, 100
@@ -49,7 +49,7 @@ def _generators(function: Any) -> bytes:
     """The states of the global random generators, and of those within the function's reach."""
     kinds = np.random.Generator, np.random.RandomState, random.Random
     own = [each for each in _reachable(function, _DEPTH, set()) if type(each) in kinds]
-    return pickle.dumps([np.random.get_state(), random.getstate(), own])  # noqa: NPY002
+    return pickle.dumps([np.random.get_state(), random.getstate(), own])
 
 
 def _content(program: Any) -> list[Any]:

@@ -10,9 +10,9 @@ import numpy as np
 from jax import lax
 from numpy.typing import NDArray
 
+from jaxopt_ia._arrays.jaxprs import ELEMENTWISE, Step, as_matrices, reduced_first
 from jaxopt_ia._tracing import concrete, forms
 from jaxopt_ia._tracing.forms import Form, Indices, Local, Sums, UnprovedError, combined
-from jaxopt_ia._tracing.jaxprs import ELEMENTWISE, Step, as_matrices, reduced_first
 
 # They only move elements about. Each has the operands that it moves; any others are indices.
 _MOVES: dict[str, Callable[[int], Any]] = {
@@ -30,7 +30,7 @@ _LONGEST_FOLD = 32
 _NO_SUM = "is no sum of small terms"
 
 
-class Count(Exception):  # noqa: N818 - it is a result
+class Count(Exception):
     """An answer that is a function of some counts."""
 
     def __init__(self, counts: Sums, function: Callable[[Any], Any]) -> None:

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxopt_ia._arrays.jaxprs import ELEMENTWISE, Step, interpret
 from jaxopt_ia._tracing import steady
-from jaxopt_ia._tracing.jaxprs import ELEMENTWISE, Step, interpret
 
 
 @dataclasses.dataclass(frozen=True)

@@ -14,8 +14,8 @@ import jax.extend.core as core
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxopt_ia._arrays.jaxprs import Step, as_matrices, equations, interpret, reduced_first
 from jaxopt_ia._arrays.loops import reduce_rows
-from jaxopt_ia._tracing.jaxprs import Step, as_matrices, equations, interpret, reduced_first
 
 _ROUNDED = ("add", "add_any", "sub", "mul", "div", "integer_pow", "square")
 _FOLDS = {"reduce_sum": lax.add, "reduce_prod": lax.mul, "cumsum": lax.add, "cumprod": lax.mul}

@@ -9,12 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxopt_ia._arrays.jaxprs import largest_array, traced
 from jaxopt_ia._arrays.keys import word_bits
 from jaxopt_ia._errors import InputError, described
 from jaxopt_ia._tracing import digits, numpy_calls, purity, steady
 from jaxopt_ia._tracing.analysis import Obstacle, analyse
 from jaxopt_ia._tracing.forms import UnprovedError
-from jaxopt_ia._tracing.jaxprs import largest_array
 
 _REMEDIES = {
     "TracerBoolConversionError": "In place of if, and, or, min and max on values that depend on x, write np.where, "
@@ -62,7 +62,7 @@ class Traced:
             raise UntraceableError(f"{described(error, brief=type(error).__name__ in _REMEDIES)}. {remedy}") from error
 
     def _trace(self) -> Any:
-        return jax.make_jaxpr(lambda x: self._number(self._function(x)))(jax.ShapeDtypeStruct((self._n,), bool))
+        return traced(lambda x: self._number(self._function(x)), jax.ShapeDtypeStruct((self._n,), bool))
 
     def _number(self, value: Any) -> Array:
         if not isinstance(value, bool | int | float | np.generic | np.ndarray | Array):

@@ -4,7 +4,9 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+import jax
 import jax.extend.core as core
+import numpy as np
 
 from jaxopt_ia._errors import is_library, users_line
 
@@ -59,8 +61,11 @@ class Step(NamedTuple):
 Rule = Callable[[Step, list[Any]], Sequence[Any]]
 
 
-def interpret(program: Any, rule: Rule, arguments: Sequence[Any], within: Any = None) -> list[Any]:
-    """The results of a closed jaxpr, with calls inlined and `rule` in place of every other equation."""
+def interpret(
+    program: Any, rule: Rule, arguments: Sequence[Any], within: Any = None, whole: Sequence[str] = ()
+) -> list[Any]:
+    """The results of a closed jaxpr, with `rule` in place of every equation. Calls are inlined, but for those of
+    the functions named in `whole`."""
     jaxpr = program.jaxpr
     known = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*program.consts, *arguments], strict=True))
     uses = [*(equation.invars for equation in jaxpr.eqns), jaxpr.outvars]
@@ -71,10 +76,10 @@ def interpret(program: Any, rule: Rule, arguments: Sequence[Any], within: Any = 
 
     for at, equation in enumerate(jaxpr.eqns):
         values = read(equation.invars)
-        if equation.primitive.name in _CALLS:
+        if equation.primitive.name in _CALLS and equation.params.get("name") not in whole:
             inner = equation.params[_CALLS[equation.primitive.name]]
             ours = is_library(inner.jaxpr.debug_info.func_filename or "")
-            results: Sequence[Any] = interpret(inner, rule, values, within or (equation if ours else None))
+            results: Sequence[Any] = interpret(inner, rule, values, within or (equation if ours else None), whole)
         else:
             results = rule(Step(equation, within or equation), values)
         known.update(zip(equation.outvars, results, strict=True))
@@ -82,6 +87,15 @@ def interpret(program: Any, rule: Rule, arguments: Sequence[Any], within: Any = 
             if not isinstance(variable, core.Literal) and last_use[variable] == at:
                 known.pop(variable, None)
     return read(jaxpr.outvars)
+
+
+def traced(function: Callable[..., Any], *shapes: Any) -> Any:
+    """Its closed jaxpr, with copies of the constants. While JAX holds what it has made of a NumPy array in 64-bit
+    mode, it hands that out in 32-bit mode too, and the owner's own code fails on the array."""
+    program = jax.make_jaxpr(function)(*shapes)
+    own = zip(program.consts, program.jaxpr.constvars, strict=True)
+    kept = [value if isinstance(value, jax.Array) else np.array(value, variable.aval.dtype) for value, variable in own]
+    return core.ClosedJaxpr(program.jaxpr, kept)
 
 
 def equations(jaxpr: Any) -> Iterator[Any]:

@@ -1,0 +1,257 @@
+"""The code for GPUs, its checks and its fallbacks, all on CPU devices."""
+
+import types
+
+import jax
+import numpy as np
+import pytest
+
+import jaxopt_ia as ia
+from jaxopt_ia._cli import devices as command
+from jaxopt_ia._engines import crew, devices, driver, graphs, programs, transfers
+from jaxopt_ia._engines.process import Footprint
+from jaxopt_ia._studies import cards
+from jaxopt_ia._studies.ledger import Ledger, Work
+from tests.results import rows
+
+RING = ia.MaxCut([(u, (u + k) % 40) for u in range(40) for k in (1, 7)])
+
+
+@pytest.fixture
+def as_gpu(monkeypatch):
+    """Call it, and from then on the CPU is driven as a GPU would be."""
+
+    def switch(forms=False):
+        monkeypatch.setattr(devices, "is_cpu", lambda device: False)
+        monkeypatch.setattr(graphs, "verdicts", {})
+        monkeypatch.setattr(graphs, "OPTIONS", {"xla_backend_optimization_level": 1})
+        if forms:
+            form = devices.code_form
+            monkeypatch.setattr(devices, "code_form", lambda platform, small: form("gpu", small))
+            # Without fences, fusion for a CPU would compute values again and again.
+            monkeypatch.setattr(
+                devices,
+                "compiler_options",
+                lambda _: {"xla_disable_hlo_passes": "fusion", "xla_backend_optimization_level": 0},
+            )
+            monkeypatch.setenv("JAXOPT_IA_GRAPHS", "off")
+        programs._program.cache_clear()
+
+    yield switch
+    programs._program.cache_clear()
+
+
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "problem", "engine"),
+    [
+        ("rls-ageing:mu=3,p=0.25,tau=9", "cliff:n=40,d=8", "levels"),
+        slow("opt-ia:mu=2,tau=3", "hiddenpath:n=40", "bits"),
+        slow("ea-ageing:mu=3,tau=9,diversity=true", "cliff:n=40,d=8", "bits"),
+        slow("opt-ia-star:mu=5,dup=2,tau=3", "simpletrap:n=20", "bits"),
+        slow("ia:c=0.5", "leadingones:n=70", "bits"),
+        slow("comma-ea:lam=3", "onemax:n=20", "levels"),
+        slow("ia", "jump:n=30,k=5", "chain"),
+        slow("ia", RING, "flips"),
+    ],
+)
+def test_the_forms_for_gpus_make_the_same_runs(algorithm, problem, engine, as_gpu):
+    def simulated():
+        return rows(ia.simulate(algorithm, problem, runs=16, budget=400, engine=engine, device="cpu"))
+
+    for_cpus = simulated()
+    as_gpu(forms=True)
+    np.testing.assert_array_equal(simulated(), for_cpus)
+
+
+def test_only_finished_runs_and_their_traces_are_fetched(as_gpu, monkeypatch):
+    def simulated():
+        return ia.simulate("rls", "onemax:n=150", runs=700, engine="levels", trace=True, device="cpu")
+
+    expected, sizes, device_get = simulated(), [], jax.device_get
+    as_gpu()
+    monkeypatch.setenv("JAXOPT_IA_GRAPHS", "off")
+    monkeypatch.setattr(devices, "_ACCELERATOR_MOST_RUNS", 256)
+    monkeypatch.setattr(crew, "_OVERLAP_FROM", 1)
+    monkeypatch.setattr(driver, "_NARROW_AFTER_SECONDS", 0)
+    monkeypatch.setattr(driver, "_CHUNK_SECONDS", 1e-3)
+    monkeypatch.setattr(transfers.jax, "device_get", lambda tree: sizes.append(tree[0].size) or device_get(tree))
+    result = simulated()
+    np.testing.assert_array_equal(rows(result), rows(expected))
+    np.testing.assert_array_equal(result.trace.evaluations, expected.trace.evaluations)
+    assert 0 < sum(sizes) <= 4 * (700 + len(result.trace.evaluations)) + 64 * len(sizes)
+
+
+def plain():
+    return rows(ia.simulate("rls", "onemax:n=14", runs=64, engine="levels", device="cpu"))
+
+
+def with_faulty_graphs(monkeypatch, fault):
+    """`fault(advance)` is what a program does when it is compiled as a graph."""
+    lockstep = programs.lockstep
+
+    def faulty(platform, process, width, **options):
+        program = lockstep(platform, process, width)
+        return program._replace(advance=fault(program.advance)) if options else program
+
+    monkeypatch.setattr(programs, "lockstep", faulty)
+
+
+def failing_after(calls):
+    left = iter(range(calls))
+
+    def fault(advance):
+        def failing(*arguments):
+            if next(left, None) is None:
+                raise jax.errors.JaxRuntimeError("CUDA_ERROR_NOT_SUPPORTED")
+            return advance(*arguments)
+
+        return failing
+
+    return fault
+
+
+def one_step_short(advance):
+    return lambda process, runs, orders: advance(process, runs, orders._replace(steps=orders.steps - 1))
+
+
+def test_a_graph_that_gives_the_same_runs_is_kept(as_gpu):
+    expected = plain()
+    as_gpu()
+    np.testing.assert_array_equal(plain(), expected)
+    assert list(graphs.verdicts.values()) == [True]
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        (lambda: one_step_short, "other runs"),
+        (lambda: failing_after(0), "trial failed"),
+        (lambda: failing_after(3), "one failed"),
+    ],
+)
+def test_a_graph_that_is_wrong_or_fails_is_dropped(fault, cause, as_gpu, monkeypatch):
+    expected = plain()
+    as_gpu()
+    with_faulty_graphs(monkeypatch, fault())
+    with pytest.warns(UserWarning, match=cause):
+        np.testing.assert_array_equal(plain(), expected)
+    assert list(graphs.verdicts.values()) == [False]
+
+
+def test_graphs_can_be_turned_off(as_gpu, monkeypatch):
+    as_gpu()
+    with_faulty_graphs(monkeypatch, failing_after(0))
+    monkeypatch.setenv("JAXOPT_IA_GRAPHS", "off")
+    plain()
+    assert graphs.verdicts == {}
+
+
+@pytest.mark.parametrize(("free", "width"), [(80 * 2**30, 2**20), (2**30, 2**15), (2**13, 1)])
+def test_a_batch_follows_the_memory_of_a_gpu(free, width):
+    device = types.SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": free + 99, "bytes_in_use": 99})
+    assert devices.batch_width(device, Footprint(hot=1000, peak=5000), 10**8) == width
+
+
+class Card:
+    platform, device_kind = "gpu", "A100"
+
+
+@pytest.fixture
+def two_cards(monkeypatch):
+    found, local_devices = [Card(), Card()], jax.local_devices
+    monkeypatch.setattr(jax, "local_devices", lambda backend=None: local_devices(backend="cpu") if backend else found)
+    monkeypatch.setattr(crew, "has_float64", lambda device: True)
+    return found
+
+
+def test_the_choice_of_devices(two_cards):
+    assert crew.crew(None, 1000) == (two_cards, {})
+    assert (str(crew.crew("auto", 10**6)), len(crew.crew("auto", 10**6).workers)) == ("2 x A100", 4)
+    assert crew.crew(" CUDA:1", 2, calls_host=True) == (two_cards[1:], {})
+    assert crew.crew(["gpu:1", "gpu"], 2).workers == two_cards[::-1]
+    assert "CPU" in str(crew.crew("cpu", 1000))
+    with jax.default_device(jax.devices("cpu")[0]):
+        assert "CPU" in str(crew.crew(None, 1000))
+    for asked in "gpu:2", "card", "", 0, []:
+        with pytest.raises(ia.InputError, match="Choose from: auto, cpu:0, gpu:0, gpu:1"):
+            crew.crew(asked, 1000)
+
+
+@pytest.mark.parametrize(
+    ("problem", "runs", "reason"),
+    [("onemax:n=14", 8, "fewer than 256 runs"), (ia.Function(np.sum, n=3, optimum=0, host=True), 300, "Python")],
+)
+def test_what_a_gpu_would_slow_down_stays_on_the_cpu(problem, runs, reason, two_cards):
+    result = ia.simulate("rls", problem, runs=runs, engine="bits")
+    assert "CPU" in result.device
+    assert reason in str(result.summary())
+
+
+def test_a_back_end_without_64_bits(two_cards, monkeypatch):
+    monkeypatch.setattr(crew, "has_float64", lambda device: False)
+    with pytest.warns(UserWarning, match="A100 has no 64-bit numbers"):
+        assert "CPU" in str(crew.crew("gpu", 1000))
+
+
+def test_64_bits_are_found_by_trying(monkeypatch):
+    assert crew.has_float64.__wrapped__(jax.devices()[0])
+    monkeypatch.setattr(jax, "enable_x64", lambda wanted, mode=jax.enable_x64: mode(False))
+    assert not crew.has_float64.__wrapped__(jax.devices()[0])
+
+
+def test_more_cores_than_one_device_can_use(monkeypatch):
+    monkeypatch.setattr(devices, "cores", lambda: 80)
+    assert (crew.cpu_devices(), len(crew.crew("cpu", 1000).workers)) == (3, 32)
+
+
+def test_local_workers_share_no_gpu_unasked(monkeypatch):
+    monkeypatch.setattr(cards, "has_plugin", lambda: True)
+    monkeypatch.setattr(cards, "_COUNTING", "print(2)")
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "5,7")
+    five, seven, cpu = {"CUDA_VISIBLE_DEVICES": "5"}, {"CUDA_VISIBLE_DEVICES": "7"}, {"JAX_PLATFORMS": "cpu"}
+    assert cards.environments(3, None) == [five, seven, cpu]
+    assert cards.environments(2, "cpu") == [cpu, cpu]
+    assert cards.environments(2, "gpu:1") == [seven | {"XLA_PYTHON_CLIENT_PREALLOCATE": "false"}] * 2
+    with pytest.raises(ia.InputError, match="gpu:0, gpu:1"):
+        cards.environments(2, "gpu:2")
+    monkeypatch.setattr(cards, "_COUNTING", "raise RuntimeError")
+    assert cards.environments(1, "auto") == [cpu]
+
+
+@pytest.mark.slow
+def test_each_local_worker_gets_its_environment(monkeypatch):
+    from jaxopt_ia._studies import cluster
+
+    monkeypatch.setattr(cards, "visible", lambda: ["5", "7"])
+    with cluster.local_cluster(3) as client:
+        seen = client.run(lambda: __import__("os").environ.get("CUDA_VISIBLE_DEVICES", ""))
+    assert sorted(seen.values()) == ["", "5", "7"]
+
+
+def test_a_share_is_sized_for_its_worker():
+    entry = types.SimpleNamespace(setting=types.SimpleNamespace(n=100))
+    ledger = Ledger([Work(entry, np.arange(4096))], 15)
+    ledger.threads = 1
+    assert [ledger.hand_out(True, gpus).size for gpus in (0, 1)] == [512, 3584]
+
+
+def test_the_check_fails_where_a_device_makes_other_runs(monkeypatch):
+    def biased(*arguments, runs, **options):
+        result = ia.simulate(*arguments, runs=runs, **options)
+        result.evaluations[:] += 3 * (runs > 32)
+        return result
+
+    monkeypatch.setattr(command, "CASES", command.CASES[:1])
+    assert [holds for holds, _ in command.check("auto")] == [True, True]
+    monkeypatch.setattr(command, "simulate", biased)
+    assert [line for holds, line in command.check("auto") if not holds][0].endswith("from exact")  # noqa: RUF015
+
+
+@pytest.mark.slow
+def test_the_command(python):
+    done = python("-m", "jaxopt_ia", "devices", "--check", "--device", "cpu:1", JAX_NUM_CPU_DEVICES="2")
+    assert (done.returncode, done.stdout.count(" ok "), done.stdout.count("cpu:1")) == (0, len(command.CASES), 2)
