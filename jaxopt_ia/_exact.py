@@ -26,7 +26,7 @@ _ACCURACY = 1e-9
 _COVERED = (
     f"It covers rls and ea up to n = {MAX_EXACT_N:,}, ia up to n = {LARGEST_EXACT_N:,}, and fast-ia, fast-ea, mahh, "
     "sswm and comma-ea up to some hundreds: on functions of the number of ones (onemax, zeromax, jump, cliff, "
-    "simpletrap, Function(..., unitation=True)) and, for the elitist ones, on leadingones from a random start. "
+    "simpletrap, a Function that is proved or declared to be one) and, for the elitist ones, on leadingones from a random start. "
     "Simulate the rest."
 )
 

@@ -40,26 +40,21 @@ _NEW_SECONDS = 5.0  # a worker that asks so soon after it joined has its whole l
 _SPARE_TASKS = 64  # an adaptive cluster grows by the tasks that wait
 
 
-class _LocalCluster(distributed.LocalCluster):
-    """Each worker has variables of its own in its environment."""
+class _Nanny(distributed.Nanny):
+    """It starts worker i, whose name is i, with the variables of `environments[i]`."""
 
-    def __init__(self, environments: list[dict[str, str]], **options: Any) -> None:
-        self._environments = environments
-        super().__init__(n_workers=len(environments), threads_per_worker=1, **options)
-
-    def new_worker_spec(self) -> dict[Any, Any]:
-        ((name, spec),) = super().new_worker_spec().items()
-        environment = self._environments[len(self.worker_spec) % len(self._environments)]
-        return {name: spec | {"options": spec["options"] | {"env": environment}}}
+    def __init__(self, *arguments: Any, name: int, environments: list[dict[str, str]], **options: Any) -> None:
+        super().__init__(*arguments, name=name, env=environments[name], **options)
 
 
 @contextlib.contextmanager
 def local_cluster(workers: int, device: Any = None) -> Iterator[Any]:
     options: Any = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
     options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}  # not on every interface
+    options |= {"worker_class": _Nanny, "environments": cards.environments(workers, device)}
     with (
         dask.config.set({"distributed.deploy.lost-worker-timeout": "1000d"}),  # or it drops one that is restarting
-        _LocalCluster(cards.environments(workers, device), **options) as cluster,
+        distributed.LocalCluster(n_workers=workers, threads_per_worker=1, **options) as cluster,
         distributed.Client(cluster) as client,
     ):
         yield client
