@@ -3,17 +3,26 @@ and no scatter. A walk that has stopped is masked while the others go on."""
 
 import functools
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxopt_ia._arrays import registers, words
+from jaxopt_ia._arrays.jaxprs import equations
 from jaxopt_ia._arrays.keys import Key
 from jaxopt_ia._arrays.loops import counter, fence, for_gpus
 from jaxopt_ia._problems.base import Problem
 from jaxopt_ia._spaces.base import Cells, Mutants, constructive, walking
 
-_BLOCK, _BLOCK_WORDS = 16, 64  # the most flips, and flips times words, in one kernel of a GPU
+_BLOCK = 16  # the most flips in one kernel of a GPU
+_BLOCK_OPERATIONS = 3000  # on one word each. The time to compile a kernel grows faster than its length
+
+
+def _block(problem: Problem, strings: Array) -> int:
+    operations = len(strings) * len(list(equations(jax.make_jaxpr(problem._score)(strings).jaxpr)))
+    return int(np.clip(_BLOCK_OPERATIONS // operations, 1, _BLOCK))
 
 
 def walk(problem: Problem, course: Key | Array, cells: Cells, limit: ArrayLike, strict: bool) -> Mutants:
@@ -33,7 +42,7 @@ def walk(problem: Problem, course: Key | Array, cells: Cells, limit: ArrayLike, 
         return step + 1, problem._score(complement ^ unflipped), unflipped
 
     state = counter(cells.score), cells.score, jnp.broadcast_to(everything, complement.shape)
-    block = max(1, min(_BLOCK, _BLOCK_WORDS // len(complement))) if for_gpus() else 1
+    block = _block(problem, complement) if for_gpus() else 1
     with walking(block):
         _, score, unflipped = registers.while_loop(
             lambda state: jnp.any(going(*state[:2])),
