@@ -23,7 +23,7 @@ from experiments.tables import Table
 from experiments.workloads import WORKLOADS, Workload
 from jaxopt_ia._engines import choice, graphs, programs
 from jaxopt_ia._engines.chunk import Orders
-from jaxopt_ia._engines.process import Request
+from jaxopt_ia._plan import Plan
 
 _CARD = """
 gpu_device_info {{
@@ -62,10 +62,10 @@ _HEADINGS = {
 
 def compiled_for(device: Any, workload: Workload, engine: str, runs: int, **options: Any) -> tuple[Any, int]:
     """The driver's program, and the bytes for each run that the driver would allow for it."""
-    problem = ia.parse_problem(workload.problem())
-    request = Request(ia.parse_algorithm(workload.algorithm)._on(problem), problem, workload.budget, None, False)
+    asked = {"budget": workload.budget, "seed": 0, "start": None, "engine": engine, "trace": False}
+    plan = Plan.checked(workload.algorithm, workload.problem(), runs=1, **asked)
     with jax.enable_x64(True):
-        process = choice.ENGINES[choice.choose(engine, request)].process(request)
+        process = plan.process()
         advance, batch, _ = programs.lockstep(device.platform, process, runs, **options)
         return advance.lower(
             *programs.shapes_on(device, process, batch, Orders.idle(runs))

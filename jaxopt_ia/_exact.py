@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from jaxopt_ia._algorithms import parse_algorithm
-from jaxopt_ia._algorithms.base import Algorithm
+from jaxopt_ia._algorithms.base import Algorithm, bind
+from jaxopt_ia._arrays.host import on_the_host
+from jaxopt_ia._toolkit.needs import Bound
 from jaxopt_ia._chains.chain import Chain, why_no_chain
 from jaxopt_ia._chains.distribution import LAST_OCTAVE, Distribution
 from jaxopt_ia._chains.moments import moments
@@ -20,14 +22,15 @@ from jaxopt_ia._limits import MAX_CDF_PLATEAU, MAX_EXACT_N, MAX_EXACT_PLATEAU
 from jaxopt_ia._operators.walk_laws import LARGEST_EXACT_N
 from jaxopt_ia._problems import parse_problem
 from jaxopt_ia._problems.base import Problem
+from jaxopt_ia._problems.landscape import Landscape
 from jaxopt_ia._spec.start import read_start
 
 _ACCURACY = 1e-9
 _COVERED = (
     f"It covers rls and ea up to n = {MAX_EXACT_N:,}, ia up to n = {LARGEST_EXACT_N:,}, and fast-ia, fast-ea, mahh, "
-    "sswm and comma-ea up to some hundreds: on functions of the number of ones (onemax, zeromax, jump, cliff, "
-    "simpletrap, a Function that is proved or declared to be one) and, for the elitist ones, on leadingones from a random start. "
-    "Simulate the rest."
+    "sswm, metropolis and comma-ea up to some hundreds: on functions of the number of ones (onemax, jump, cliff and "
+    "their like, or a Function that is proved or declared to be one) and, for the elitist ones, on leadingones from a "
+    "random start. Simulate the rest."
 )
 
 
@@ -101,12 +104,12 @@ def _check_plateau(chain: Chain, most: int, what: str) -> None:
         raise InputError(f"{what} covers up to {most:,} levels that can lead to one another, but here are {size:,}.")
 
 
-def _obstacle(algorithm: Algorithm, problem: Problem, has_start: bool) -> str | None:
+def _obstacle(algorithm: Bound, problem: Landscape, has_start: bool) -> str | None:
     if problem.n > MAX_EXACT_N:
         return f"n = {problem.n:,} is too large"
     if obstacle := why_no_chain(algorithm, problem, has_start):
         return obstacle
-    if algorithm._mutations(problem.n)[0].law_underflows(problem):
+    if algorithm.needs.mutations[0].law_underflows(problem):
         return f"n = {problem.n:,} is too large for a hypermutation"
     return f"{problem} has no optimum, so no run ever ends" if problem.optimum is None else None
 
@@ -129,19 +132,20 @@ def exact(algorithm: Algorithm | str, problem: Problem | str, *, start: Any = No
     Raises:
         InputError: If the process is not such a chain, or too large. The message says what is covered.
     """
-    algorithm, problem = parse_algorithm(algorithm), parse_problem(problem)
-    bound = algorithm._on(problem)
-    bits, start_text = (None, None) if start is None else read_start(start, problem.n)
-    if obstacle := _obstacle(bound, problem, start is not None):
+    algorithm, landscape = parse_algorithm(algorithm), Landscape(parse_problem(problem))
+    with on_the_host():
+        bound = bind(algorithm, landscape)
+    bits, start_text = (None, None) if start is None else read_start(start, landscape.n)
+    if obstacle := _obstacle(bound, landscape, start is not None):
         raise InputError(f"exact does not apply: {obstacle}. {_COVERED}")
-    chain, level = Chain(bound, problem), None if bits is None else int(bits.sum())
+    chain, level = Chain.of(bound, landscape), None if bits is None else int(bits.sum())
     _check_plateau(chain, MAX_EXACT_PLATEAU, "exact")
     success, *both = moments(chain, level)
     (mean, log10_mean), (std, log10_std) = map(_in_both_forms, both)
     return Exact(
         algorithm=str(algorithm),
-        problem=str(problem),
-        n=problem.n,
+        problem=str(landscape),
+        n=landscape.n,
         start=start_text,
         success_probability=success,
         mean=mean,

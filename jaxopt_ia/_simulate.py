@@ -1,5 +1,6 @@
 """`simulate`: from what a user asks for to a result."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from jaxopt_ia._plan import DEFAULT_BUDGET, DEFAULT_RUNS, Plan
 from jaxopt_ia._problems.base import Problem
 from jaxopt_ia._progress import progress_bar
 from jaxopt_ia._results.result import Result
+from jaxopt_ia._toolkit.snapshots import Snapshot
 
 
 def simulate(
@@ -23,6 +25,8 @@ def simulate(
     trace: bool = False,
     progress: bool = True,
     device: Any = None,
+    observe: Callable[[Snapshot], Any] | None = None,
+    at: Any = None,
 ) -> Result:
     """Make independent runs of an algorithm on a problem.
 
@@ -42,12 +46,16 @@ def simulate(
         progress: Whether long work shows a bar on standard error, if that is a terminal.
         device: "cpu", "gpu", "gpu:1", a `jax.Device`, or a list of these. By default it is `jax.default_device` if that
             is set, and otherwise all GPUs, unless the CPU is better at the work. It does not change the runs.
+        observe: A JAX function of a `Snapshot` of one run that returns a number, a small array or a dict of those. Its
+            values are in the result's `observations`. It does not change the runs of an engine.
+        at: The numbers of evaluations t at which to observe; by default up to 60 on a log scale. At t the observer sees
+            the state after the last whole generation within t evaluations, and a finished run keeps its last.
 
     Raises:
         InputError: If anything above cannot be used, or if a user's function returns NaN.
     """
     plan = Plan.checked(
-        algorithm, problem, runs=runs, budget=budget, seed=seed, start=start, engine=engine, trace=trace
+        algorithm, problem, runs=runs, budget=budget, seed=seed, start=start, engine=engine, trace=trace, observe=observe, at=at
     )
     results: list[Result] = []
     with progress_bar(plan.runs, progress) as report:

@@ -11,7 +11,7 @@ import pytest
 import jaxopt_ia as ia
 from jaxopt_ia._arrays import words
 from jaxopt_ia._operators.hypermutation import hypermutation
-from jaxopt_ia._spaces.base import Cells
+from jaxopt_ia._spaces.base import Crowd
 from jaxopt_ia._spaces.bits import Bits
 from tests import literal
 from tests.literal_functions import block, leadingones
@@ -95,7 +95,7 @@ def test_hypermutation_of_every_string_in_every_order(c, fcm, opaque):
     orders = itertools.product(*map(range, range(n, 0, -1)))
     strings, draws = zip(*itertools.product(itertools.product((0, 1), repeat=n), orders), strict=True)
     genes = words.pack(jnp.array(strings, bool).T[:, None])
-    clones = Cells(genes, problem._score(genes), None)
+    clones = Crowd(genes, problem._score(genes), None)
 
     mutants = hypermutation(n, c, fcm)(Script(draws), clones, Bits(problem))
 
@@ -114,7 +114,7 @@ def test_hypermutation_of_every_string_in_every_order(c, fcm, opaque):
 def test_without_fcm_a_full_hypermutation_is_the_complement_and_draws_nothing(n):
     problem, points = ia.OneMax(n=n), np.random.default_rng(0).random((n, 3, 4)) < 0.5
     genes = words.pack(jnp.array(points))
-    mutants = hypermutation(n, 1, "off")(None, Cells(genes, problem._score(genes), None), Bits(problem))
+    mutants = hypermutation(n, 1, "off")(None, Crowd(genes, problem._score(genes), None), Bits(problem))
     assert mutants.genes.tolist() == words.pack(jnp.array(~points)).tolist()
 
 

@@ -4,27 +4,24 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxopt_ia._algorithms import parameters
-from jaxopt_ia._algorithms.base import Algorithm, Generation, State, public_state
-from jaxopt_ia._arrays import order, words
-from jaxopt_ia._arrays.keys import Key
-from jaxopt_ia._arrays.loops import indices
-from jaxopt_ia._errors import InputError, described, printable, quoted
-from jaxopt_ia._operators.mutation import Mutation
-from jaxopt_ia._operators.population import join, newborns
-from jaxopt_ia._problems.base import Problem
-from jaxopt_ia._spaces.base import Cells, Space
-from jaxopt_ia._spaces.bits import Bits
+from jaxopt_ia._algorithms.base import Algorithm
+from jaxopt_ia._algorithms.stepping import State
+from jaxopt_ia._errors import InputError, printable, quoted
 from jaxopt_ia._spec.config import Number
+from jaxopt_ia._toolkit.cells import Cells
+from jaxopt_ia._toolkit.run import Run
 
 
 @dataclasses.dataclass(frozen=True)
 class Heuristic(Algorithm):
     """Your own algorithm, as one or two pure JAX functions of one run. It runs on the bits engine.
+
+    For memory, the package's operators and the faster engines, write a `Recipe`.
 
     Args:
         vary: `vary(key, state)` returns the offspring, bool[lam, n], or bool[n] for one. They are evaluated in order.
@@ -40,7 +37,6 @@ class Heuristic(Algorithm):
     _: dataclasses.KW_ONLY
     mu: Number = parameters.mu(default=1)
     name: str | None = None
-    _offspring: int = dataclasses.field(default=1, init=False, repr=False)
 
     def __str__(self) -> str:
         return f"heuristic({printable(self.name or getattr(self.vary, '__name__', 'vary'))}, mu={self.mu})"
@@ -49,57 +45,26 @@ class Heuristic(Algorithm):
     def _identity(self) -> str:
         return f"heuristic:{getattr(self.vary, '__name__', '')},{getattr(self.select, '__name__', '')},{self.mu}"
 
-    @property
-    def _parents(self) -> int:
-        return self.mu
-
-    @property
-    def _clones(self) -> int:
-        return self._offspring
-
-    @property
-    def _compares_bits(self) -> bool:
-        return True
-
-    def _mutations(self, n: int) -> tuple[Mutation, ...]:
-        return ()
-
-    def _fitted(self, problem: Problem) -> "Heuristic":
-        def one_generation() -> Array:
-            key, space = Key.from_jax(jax.random.key(0)), Bits(problem)
-            return self._generation(key, self._initialise(key, space, None).population, space).evaluated[0].cost
-
-        try:
-            return self._with(_offspring=len(jax.eval_shape(one_generation)))
-        except InputError:
-            raise
-        except Exception as error:
-            raise InputError(f"JAX cannot trace {self}. {described(error)}") from error
-
-    def _generation(self, key: Key, parents: Cells, space: Space) -> Generation:
-        problem, (vary_key, select_key) = space.problem, key.split()
-        state = public_state(parents, problem)
-        points = jax.vmap(self.vary)(vary_key.to_jax(), state)
-        if (
-            not isinstance(points, Array)
-            or points.dtype != bool
-            or points.ndim > 3
-            or points.shape[1:][-1:] != (problem.n,)
-        ):
-            raise InputError(f"vary must return bool[lam, {problem.n}] or bool[{problem.n}], not {_kind(points)}.")
-        offspring = newborns(words.pack(points.reshape(key.runs, -1, problem.n).T), space)
-        pool = join(parents, offspring.cells)
+    def _generation(self, run: Run, cells: Cells) -> Cells:
+        points = self.vary(run.key(), _state(cells))
+        if not _is_array(points) or jnp.result_type(points) != bool or np.ndim(points) > 2 or np.shape(points)[-1:] != (run.n,):
+            raise InputError(f"vary must return bool[lam, {run.n}] or bool[{run.n}], not {_kind(points)}.")
+        offspring = run.evaluate(points)
         if self.select is None:
-            is_new = jnp.broadcast_to(indices(pool.size, 2) >= self.mu, pool.score.shape).astype("int32")
-            chosen = order.largest((pool.score, is_new, order.lots(select_key, pool.size)), self.mu)
-        else:
-            chosen = jax.vmap(self.select)(select_key.to_jax(), state, public_state(offspring.cells, problem))
-            if not isinstance(chosen, Array) or chosen.dtype.kind not in "iu" or chosen.size != key.runs * self.mu:
-                raise InputError(f"select must return {self.mu} whole numbers, not {_kind(chosen)}.")
-            chosen = (chosen.reshape(key.runs, self.mu).T % pool.size).astype("int32")
-        survivors = order.take(pool, chosen)
-        return Generation(survivors._replace(age=survivors.age + 1), (offspring,))
+            return run.age(run.select(cells, offspring, prefer_offspring=True))[0]
+        chosen = self.select(run.key(), _state(cells), _state(offspring))
+        if not _is_array(chosen) or jnp.result_type(chosen).kind not in "iu" or np.size(chosen) != self.mu:
+            raise InputError(f"select must return {self.mu} whole numbers, not {_kind(chosen)}.")
+        return run.age((cells + offspring)[jnp.asarray(chosen) % (self.mu + len(offspring))])[0]
 
 
-def _kind(batch: Any) -> str:
-    return f"{batch.dtype}{list(batch.shape[1:])}" if isinstance(batch, Array) else quoted(type(batch).__name__)
+def _state(cells: Cells) -> State:
+    return State(cells.bits, cells.fitness, cells.ages)
+
+
+def _is_array(value: Any) -> bool:
+    return isinstance(value, Array | np.ndarray | np.generic | int)
+
+
+def _kind(value: Any) -> str:
+    return f"{jnp.result_type(value)}{list(np.shape(value))}" if _is_array(value) else quoted(type(value).__name__)

@@ -3,62 +3,43 @@
 import dataclasses
 from typing import Any
 
-import numpy as np
-
 from jaxopt_ia._algorithms import parameters
-from jaxopt_ia._algorithms.base import Algorithm, Generation
-from jaxopt_ia._arrays.keys import Key
-from jaxopt_ia._operators.hypermutation import FastHypermutation, hypermutation
-from jaxopt_ia._operators.laws import Law, Levels
-from jaxopt_ia._operators.mutation import FlipBits, HeavyTailedMutation, Mutation, StandardBitMutation, mutate
-from jaxopt_ia._operators.selection import replace_if
-from jaxopt_ia._problems.base import Problem
-from jaxopt_ia._spaces.base import Cells, Space
+from jaxopt_ia._algorithms.base import Algorithm
 from jaxopt_ia._spec.config import Number, parameter
-from jaxopt_ia._spec.kinds import Choice, Range
-
-
-class OnePlusOne(Algorithm):
-    _has_law = True
-
-    def _generation(self, key: Key, parents: Cells, space: Space) -> Generation:
-        (mutation,), (mutation_key, select_key) = self._operators(space.problem.n), key.split()
-        offspring = mutate(mutation_key, mutation, parents, space)
-        accepted = self._accepts(select_key, space.problem, offspring.cells.score, parents.score)
-        return Generation(replace_if(accepted, parents, offspring.cells), (offspring,))
-
-    def _accepts(self, key: Key, problem: Problem, offspring: Any, parent: Any) -> Any:
-        return offspring >= parent
-
-    def _law(self, problem: Problem, levels: Levels, negligible: float) -> Law:
-        law, scores = self._mutations(problem.n)[0].law(problem, levels, negligible), problem._scores_by_level
-        return law._replace(level=np.where(scores[law.level] >= scores[levels, None], law.level, levels[:, None]))
+from jaxopt_ia._toolkit import ranges
+from jaxopt_ia._toolkit.cells import Cells
+from jaxopt_ia._toolkit.run import Run
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class RLS(OnePlusOne):
+class RLS(Algorithm):
     """(1+1) RLS_k: flip exactly k bits."""
 
     _name = "rls"
-    k: Number = parameter(Range(1, "n", whole=True), "the number of bits flipped", default=1)
+    k: Number = parameter(ranges.K, "the number of bits flipped", default=1)
 
-    def _mutations(self, n: int) -> tuple[Mutation, ...]:
-        return (FlipBits(self.k),)
+    def _generation(self, run: Run, cells: Cells) -> Cells:
+        return run.accept(cells, run.flip(cells, self.k))
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class EA(OnePlusOne):
-    """(1+1) EA: standard bit mutation."""
+class EA(Algorithm):
+    """(1+1) EA: standard bit mutation.
+
+    When no bit flips, `empty` says whether the copy is evaluated (count), the mutation is drawn again at no cost
+    (redraw), or one uniform bit flips (shift).
+    """
 
     _name = "ea"
     chi: Number = parameters.chi()
+    empty: Any = parameter(ranges.EMPTY, "what happens when no bit flips", default="count")
 
-    def _mutations(self, n: int) -> tuple[Mutation, ...]:
-        return (StandardBitMutation(self.chi),)
+    def _generation(self, run: Run, cells: Cells) -> Cells:
+        return run.accept(cells, run.mutate(cells, self.chi, empty=self.empty))
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class IA(OnePlusOne):
+class IA(Algorithm):
     """(1+1) IA^hyp: static hypermutation.
 
     Algorithm 7 of the paper.
@@ -66,31 +47,34 @@ class IA(OnePlusOne):
 
     _name = "ia"
     c: Number = parameters.c()
-    fcm: str = parameters.fcm()
-    potential: str = parameters.potential()
+    fcm: Any = parameters.fcm()
+    potential: Any = parameters.potential()
+    repeats: bool = parameters.repeats()
 
-    def _mutations(self, n: int) -> tuple[Mutation, ...]:
-        return (hypermutation(n, self.c, self.fcm, self.potential),)
+    def _generation(self, run: Run, cells: Cells) -> Cells:
+        offspring = run.hypermutate(cells, self.c, fcm=self.fcm, potential=self.potential, repeats=self.repeats)
+        return run.accept(cells, offspring)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class FastIA(OnePlusOne):
+class FastIA(Algorithm):
     """(1+1) Fast-IA: a hypermutation that evaluates only now and then."""
 
     _name = "fast-ia"
     gamma: Number = parameters.gamma()
-    fcm: str = parameter(Choice("geq", "gt"), "which point stops a hypermutation", default="geq")
+    fcm: Any = parameter(ranges.STOPPING, "which point stops a hypermutation", default="geq")
 
-    def _mutations(self, n: int) -> tuple[Mutation, ...]:
-        return (FastHypermutation(self.gamma, strict=self.fcm == "gt"),)
+    def _generation(self, run: Run, cells: Cells) -> Cells:
+        return run.accept(cells, run.fast_hypermutate(cells, self.gamma, fcm=self.fcm))
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class FastEA(OnePlusOne):
+class FastEA(Algorithm):
     """(1+1) Fast EA: a mutation rate from a power law."""
 
     _name = "fast-ea"
-    beta: Number = parameter(Range(0, 100), "the exponent of the power law", default=1.5)
+    beta: Number = parameter(ranges.BETA, "the exponent of the power law", default=1.5)
+    limit: Number = parameter(ranges.K, "the largest rate, times n", default=None, derived="floor(n/2)")
 
-    def _mutations(self, n: int) -> tuple[Mutation, ...]:
-        return (HeavyTailedMutation(self.beta),)
+    def _generation(self, run: Run, cells: Cells) -> Cells:
+        return run.accept(cells, run.heavy_mutate(cells, self.beta, limit=self.limit))

@@ -1,5 +1,6 @@
 """Interpreting a jaxpr under a rule of one's own."""
 
+import hashlib
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -103,6 +104,29 @@ def equations(jaxpr: Any) -> Iterator[Any]:
     yield from jaxpr.eqns
     for inner in core.subjaxprs(jaxpr):
         yield from equations(inner)
+
+
+def fingerprint(value: Any) -> str:
+    """Text that is the same for two jaxprs, or the parameters of two equations, only if they compute the same."""
+    if isinstance(value, dict):
+        return repr({key: fingerprint(each) for key, each in value.items()})
+    if isinstance(value, tuple | list):
+        return repr([fingerprint(each) for each in value])
+    if isinstance(value, core.ClosedJaxpr | core.Jaxpr):
+        jaxpr = getattr(value, "jaxpr", value)
+        steps = list(equations(jaxpr))
+        variables = [*jaxpr.outvars, *(variable for step in steps for variable in step.invars)]
+        bodies = [value, *jax.tree.leaves([step.params for step in steps])]
+        constants = [v.val for v in variables if isinstance(v, core.Literal)] + [c for b in bodies for c in getattr(b, "consts", ())]
+        return f"{jaxpr} {hashlib.sha256(b' '.join(map(_bytes, constants))).hexdigest()}"
+    return repr(value)
+
+
+def _bytes(constant: Any) -> bytes:
+    if isinstance(constant, jax.core.Tracer):  # of the caller's
+        return b""
+    is_key = isinstance(constant, jax.Array) and jax.dtypes.issubdtype(constant.dtype, jax.dtypes.prng_key)
+    return np.asarray(jax.random.key_data(constant) if is_key else constant).tobytes()
 
 
 def largest_array(jaxpr: Any) -> int:

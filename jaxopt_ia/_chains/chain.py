@@ -7,37 +7,39 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxopt_ia._algorithms.base import Algorithm
+from jaxopt_ia._toolkit.needs import Bound, GenerationLaw
 from jaxopt_ia._arrays.discrete import log_choose
-from jaxopt_ia._operators.laws import NEGLIGIBLE, Law, Levels
+from jaxopt_ia._operators.laws import NEGLIGIBLE, Law, LevelArray
 from jaxopt_ia._operators.mutation import Mutation
-from jaxopt_ia._problems.base import Problem
+from jaxopt_ia._problems.landscape import Landscape
 
 _BLOCK_ENTRIES = 2**18
 _MOST_WORK = 1.5e9  # some ten seconds
 
 
-def has_affordable_law(mutation: Mutation, problem: Problem) -> bool:
+def has_affordable_law(mutation: Mutation, problem: Landscape) -> bool:
     return mutation.law_work(problem) <= _MOST_WORK
 
 
-def blocks(mutation: Mutation, problem: Problem, negligible: float, levels: Levels | None = None) -> list[Levels]:
+def blocks(mutation: Mutation, problem: Landscape, negligible: float, levels: LevelArray | None = None) -> list[LevelArray]:
     """`levels`, by default 0 ... n, in parts whose laws have a bounded number of entries."""
     levels = np.arange(problem.n + 1) if levels is None else levels
     size = max(1, _BLOCK_ENTRIES // mutation.law_width(problem, negligible))
     return [levels[first : first + size] for first in range(0, len(levels), size)]
 
 
-def why_no_chain(algorithm: Algorithm, problem: Problem, has_start: bool) -> str | None:
-    if not algorithm._has_law:
-        return f"{algorithm._name} is not a (1+1) algorithm"
-    if problem._scores_by_level is None:
+def why_no_chain(algorithm: Bound, problem: Landscape, has_start: bool) -> str | None:
+    if algorithm.law is None:
+        return f"{algorithm.name} is not a (1+1) algorithm with a known law"
+    if problem.scores_by_level is None:
         return f"{problem} is not known to depend only on the number of ones"
-    if problem._counts_leading_ones and (has_start or not algorithm._elitist):
+    if problem.counts_leading_ones and (has_start or not algorithm.law.elitist):
         cause = "with a start" if has_start else "once a worse point is accepted"
         return f"{cause}, the bits behind the first zero are not uniformly random"
-    if not has_affordable_law(algorithm._mutations(problem.n)[0], problem):
-        return f"at n = {problem.n:,} the law of the mutation of {algorithm._name} takes too long to work out"
+    if algorithm.law.mutation.law_work(problem) == np.inf:
+        return f"the law of the mutation of {algorithm.name} is not known"
+    if not has_affordable_law(algorithm.law.mutation, problem):
+        return f"at n = {problem.n:,} the law of the mutation of {algorithm.name} takes too long to work out"
     return None
 
 
@@ -49,29 +51,34 @@ class Chain:
     one level up, followed by *free riders*: one more level for each head in a run of fair coin tosses.
     """
 
-    algorithm: Algorithm
-    problem: Problem
+    law: GenerationLaw
+    problem: Landscape
+
+    @classmethod
+    def of(cls, algorithm: Bound, problem: Landscape) -> "Chain":
+        assert algorithm.law is not None
+        return cls(algorithm.law, problem)
 
     @property
     def has_free_riders(self) -> bool:
-        return self.problem._counts_leading_ones
+        return self.problem.counts_leading_ones
 
     @property
     def scores(self) -> NDArray[Any]:
-        return self.problem._scores_by_level
+        return self.problem.scores_by_level
 
-    def generations(self, negligible: float, levels: Levels | None = None) -> Iterator[tuple[Levels, Law]]:
+    def generations(self, negligible: float, levels: LevelArray | None = None) -> Iterator[tuple[LevelArray, Law]]:
         """The law of a whole generation, in blocks of levels and with every array at its full shape."""
-        for block in blocks(self.algorithm._mutations(self.problem.n)[0], self.problem, negligible, levels):
+        for block in blocks(self.law.mutation, self.problem, negligible, levels):
             yield block, self.generation(block, negligible)
 
-    def generation(self, levels: Levels, negligible: float) -> Law:
-        return Law(*np.broadcast_arrays(*self.algorithm._law(self.problem, levels, negligible)))
+    def generation(self, levels: LevelArray, negligible: float) -> Law:
+        return Law(*np.broadcast_arrays(*self.law(self.problem, levels, negligible)))
 
     def reachable(self, start: int | None) -> NDArray[np.bool_]:
         """The levels that a run may visit, from a level or from a uniform string."""
         n = self.problem.n
-        if self.has_free_riders or not self.algorithm._elitist:
+        if self.has_free_riders or not self.law.elitist:
             return np.ones(n + 1, bool)
         first = [start] if start is not None else log_choose(n) - n * np.log(2) > np.log(NEGLIGIBLE)
         return self.scores >= self.scores[first].min()

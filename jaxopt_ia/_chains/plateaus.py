@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxopt_ia._algorithms.tally import solved
+from jaxopt_ia._operators.tally import solved
 from jaxopt_ia._arrays.discrete import log_choose
 from jaxopt_ia._chains.chain import Chain
 from jaxopt_ia._chains.wide import RAREST
-from jaxopt_ia._operators.laws import Floats, Levels
+from jaxopt_ia._operators.laws import Floats, LevelArray
 
 GOAL, SOURCE = 0, -1
 """Level u is state u + 1, unless it is optimal. The source comes before the first evaluation."""
@@ -34,7 +34,7 @@ def state_count(chain: Chain) -> int:
 
 def _heights(chain: Chain) -> NDArray[Any]:
     """No move leads to a lower height. Without elitism any level may follow any other, and all are one plateau."""
-    return chain.scores if chain.algorithm._elitist else np.zeros(len(chain.scores))
+    return chain.scores if chain.law.elitist else np.zeros(len(chain.scores))
 
 
 def widest_plateau(chain: Chain) -> int:
@@ -63,7 +63,7 @@ def plateaus(chain: Chain, start: int | None, negligible: float) -> Iterator[lis
         yield [Moves(SOURCE, entry[[start or 0]], np.ones(1, int), np.zeros(1))]
 
 
-def _rows(chain: Chain, levels: Levels, state: Levels, entry: Levels, negligible: float) -> Iterator[Moves]:
+def _rows(chain: Chain, levels: LevelArray, state: LevelArray, entry: LevelArray, negligible: float) -> Iterator[Moves]:
     least = math.log(negligible) if negligible else RAREST
     for block, law in chain.generations(negligible, levels):
         for level, *outcomes in zip(block, *law, strict=True):

@@ -27,22 +27,25 @@ class Engine(NamedTuple):
 
 def _chain_obstacle(request: Request) -> str | None:
     algorithm, problem = request.algorithm, request.problem
-    obstacle = why_no_chain(algorithm, problem, request.start is not None)
-    if not obstacle and algorithm._clones > 1:
+    if obstacle := why_no_chain(algorithm, problem, request.start is not None):
+        return obstacle
+    if algorithm.needs.offspring > 1:
         return "a budget or a trace may end between the offspring of one generation, which the chain does not see"
-    if not obstacle and not tables.fits_chain(algorithm._mutations(problem.n)[0], problem):
+    if not tables.fits_chain(algorithm.needs.mutations[0], problem):
         return f"its table would have more than {tables.MOST_ENTRIES:,} entries"
-    return obstacle
+    if (request.observed or set()) - ({"fitness"} if problem.counts_leading_ones else {"fitness", "ones"}):
+        return "the observer reads more than the level"
+    return None
 
 
 def _levels_obstacle(request: Request) -> str | None:
-    algorithm, problem = request.algorithm, request.problem
-    if problem._level_scores is None:
+    needs, problem = request.algorithm.needs, request.problem
+    if problem.level_scores is None:
         return f"{problem} is not known to depend only on the number of ones"
-    if algorithm._compares_bits:
-        return "diversity, like a user's own algorithm, looks at whole bit strings"
-    if not all(mutation.unbiased for mutation in algorithm._mutations(problem.n)):
-        return "a contiguous mutation, like a user's own, depends on where the ones are"
+    if needs.reads_strings or "bits" in (request.observed or ()):
+        return "diversity, like an algorithm or an observer that reads bits, looks at whole bit strings"
+    if needs.makes_strings or not all(mutation.unbiased for mutation in needs.mutations):
+        return "a contiguous or repeating mutation, like crossover and a user's own, depends on where the ones are"
     return None
 
 
@@ -52,30 +55,25 @@ def _levels(request: Request) -> Process:
         Partial(from_table, tables.mutation_table(mutation, problem))
         if mutation.most_flips(problem.n) > _FLIPS_PER_LOOKUP and tables.fits(mutation, problem)
         else None
-        for mutation in request.algorithm._mutations(problem.n)
+        for mutation in request.algorithm.needs.mutations
     ]
     return Stepwise.of(request, Levels(problem), tabulated)
 
 
 def _flips_obstacle(request: Request) -> str | None:
-    algorithm, problem = request.algorithm, request.problem
-    if problem._updates is None:
-        return f"{problem} has no update after a flip"
-    mutations = algorithm._mutations(problem.n)
-    if not (mutations and all(mutation.by_flips for mutation in mutations)):
-        return "a user's own operator works on whole bit strings"
+    if request.problem.updates is None:
+        return f"{request.problem} has no update after a flip"
+    if request.algorithm.needs.makes_strings:
+        return "crossover and sampling, like a user's own operator, make whole bit strings"
     return None
 
 
 def _flips(request: Request) -> Process:
-    algorithm, problem = request.algorithm, request.problem
-    if algorithm._has_law and algorithm._clones == 1:
-        # An elitist gains nothing from a copy of its parent, so one draw passes over the generations that make one.
-        skipping = algorithm._mutations(problem.n)[0].past_copies(problem.n) if algorithm._elitist else None
-        return Stepwise.of(
-            request, OneString(problem, 1, elitist=algorithm._elitist, past_copies=bool(skipping)), [skipping]
-        )
-    return Stepwise.of(request, Flips(problem, algorithm._clones))
+    needs, problem = request.algorithm.needs, request.problem
+    if not needs.lone_offspring:
+        return Stepwise.of(request, Flips(problem, needs.broods))
+    skipping = needs.mutations[0].past_copies(problem.n) if needs.copies_are_idle else None
+    return Stepwise.of(request, OneString(problem, needs.broods, elitist=needs.elitist, past_copies=bool(skipping)), [skipping])
 
 
 ENGINES = {  # the fastest first

@@ -43,7 +43,7 @@ class Chunk(NamedTuple):
 
 def _ended(process: Process, runs: Runs, orders: Orders, steps: Array) -> Chunk:
     going = unfinished(process, runs.tally) & (orders.run != EMPTY)
-    return Chunk(runs, going, steps, jnp.sum(runs.tally.evaluations * going, dtype=float))
+    return Chunk(process.paused(runs), going, steps, jnp.sum(runs.tally.evaluations * going, dtype=float))
 
 
 def _begun(process: Process, runs: Runs, orders: Orders) -> tuple[Array, Runs]:

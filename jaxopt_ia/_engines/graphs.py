@@ -49,7 +49,7 @@ def _trial(device: Any, process: Process, **options: Any) -> list[Any]:
 def lockstep(device: Any, process: Process, width: int) -> Program:
     """As a graph wherever that can be trusted."""
     plain = programs.lockstep(device.platform, process, width)
-    if not applies(device) or process.problem._calls_host:
+    if not applies(device) or process.problem.calls_host:
         return plain
     with _LOCK:
         if device not in verdicts:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxopt_ia._algorithms.tally import solved
+from jaxopt_ia._operators.tally import solved
 from jaxopt_ia._arrays.words import word_count
 from jaxopt_ia._engines.log import Log
 from jaxopt_ia._engines.process import Process, Runs
@@ -26,6 +26,7 @@ class Outcomes(NamedTuple):
     success: NDArray[np.bool_]
     best_fitness: NDArray[np.float64]
     best: NDArray[np.uint32]  # [runs, W]
+    observed: NDArray[np.float64]  # [runs, times, columns]
 
 
 Improvements = tuple[Places, NDArray[np.int32], NDArray[np.int64], NDArray[np.float64]]
@@ -33,13 +34,13 @@ Improvements = tuple[Places, NDArray[np.int32], NDArray[np.int64], NDArray[np.fl
 
 
 class Job:
-    def __init__(self, process: Process, numbers: NDArray[np.int64], seed: int) -> None:
+    def __init__(self, process: Process, numbers: NDArray[np.int64], seed: int, observed: tuple[int, int]) -> None:
         self.process, self.numbers, self.seed = process, numbers, np.uint64(seed)
         self.stop = threading.Event()
         runs = len(numbers)
         best = np.empty((runs, word_count(process.problem.n)), np.uint32)
         counters = np.empty(runs, np.int64), np.empty(runs, np.int64)
-        self._outcomes = Outcomes(numbers, *counters, np.empty(runs, bool), np.empty(runs), best)
+        self._outcomes = Outcomes(numbers, *counters, np.empty(runs, bool), np.empty(runs), best, np.empty((runs, *observed)))
         self._finished = np.zeros(runs, bool)  # and not yet collected
         self._improvements: list[Improvements] = []
         self._lock = threading.Lock()
@@ -62,7 +63,7 @@ class Job:
         if len(lanes):
             rows = np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
             evaluations, score = fetched((log.evaluations, log.score), rows, lanes.repeat(counts))
-            fitness = np.asarray(self.process.problem._fitness(score), float)
+            fitness = np.asarray(self.process.problem.fitness(score), float)
             with self._lock:
                 self._improvements.append((places[lanes], counts, evaluations, fitness))
 
@@ -76,11 +77,13 @@ class Job:
                 "evaluate nothing. Use a budget of at most 3e18."
             )
         outcomes.evaluations[places], outcomes.generations[places] = evaluations, generations
-        outcomes.success[places], outcomes.best_fitness[places] = solved(problem, score), problem._fitness(score)
+        outcomes.success[places], outcomes.best_fitness[places] = solved(problem, score), problem.fitness(score)
         outcomes.best[places] = self.process.decode(genes).T
+        if batch.watch:
+            outcomes.observed[places] = fetched(batch.watch.values, lanes).T
         for failed in places[np.isnan(score)]:
             bits = np.unpackbits(outcomes.best[failed].view(np.uint8), count=problem.n, bitorder="little")
-            raise InputError(problem._why_nan(bits.astype(bool), quoted("".join(map(str, bits)))))
+            raise InputError(problem.why_nan(bits.astype(bool), quoted("".join(map(str, bits)))))
         with self._lock:
             self._finished[places] = True
 

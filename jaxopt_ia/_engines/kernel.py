@@ -52,10 +52,12 @@ def _as_kernel(function: Callable[..., Any], *arguments: Any) -> tuple[Any, Arra
     @jax.jit
     def kernel(*arguments: Any) -> tuple[Any, Array]:
         """XLA aborts the process if it finds that the kernel has no use for one of its arguments."""
-        firsts = [array.ravel()[0] != 0 for array in jax.tree.leaves(arguments) if array.size]
+        firsts = [array.ravel()[0] != 0 for array in jax.tree.leaves(arguments)]
         return function(*arguments), functools.reduce(operator.xor, firsts)
 
     with form("kernel"):
+        if not all(array.size for array in jax.tree.leaves(arguments)):
+            raise _UnfitError
         if not _PRIMITIVES.issuperset(each.primitive.name for each in equations(kernel.trace(*arguments).jaxpr.jaxpr)):
             raise _UnfitError
         return set_xla_metadata(kernel(*arguments), **{ATTRIBUTE: "true", "inlineable": "false"})

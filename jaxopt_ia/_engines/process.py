@@ -6,20 +6,30 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from jaxopt_ia._algorithms.base import Algorithm
-from jaxopt_ia._algorithms.tally import Tally, solved
+from jaxopt_ia._toolkit.needs import Bound
+from jaxopt_ia._operators.tally import Tally, solved
 from jaxopt_ia._engines.log import Log
-from jaxopt_ia._problems.base import Problem
+from jaxopt_ia._problems.landscape import Landscape
 
 
 class Request(NamedTuple):
     """What an engine is asked to simulate."""
 
-    algorithm: Algorithm  # with its formulas worked out
-    problem: Problem
+    algorithm: Bound
+    problem: Landscape
     budget: int
     start: NDArray[np.bool_] | None
     trace: bool
+    observed: frozenset[str] | None = None  # what an observer reads, if there is one
+
+
+class Course(NamedTuple):
+    """What only an observer needs to know of a run. All are [R]."""
+
+    deaths: Array
+    births: Array
+    whole: Array  # whether its last generation was counted to the end
+    skipped: Array  # the idle generations that its last step passed over
 
 
 class Runs(NamedTuple):
@@ -31,6 +41,9 @@ class Runs(NamedTuple):
     log: Log | None = None
     scratch: Any = None  # of its space
     key: Any = None  # uint64[R]: of its next generation, worked out ahead so that nothing waits for it
+    memory: Any = None  # of its algorithm
+    course: Course | None = None
+    watch: Any = None
 
 
 class Footprint(NamedTuple):
@@ -45,7 +58,7 @@ class Process(Protocol):
     """A pytree that advances a batch of runs. Its arrays are traced; everything else is static."""
 
     @property
-    def problem(self) -> Problem: ...
+    def problem(self) -> Landscape: ...
 
     @property
     def budget(self) -> Any: ...
@@ -69,6 +82,12 @@ class Process(Protocol):
 
     def advance(self, seeds: Array, runs: Runs, going: Array) -> Runs:
         """Do a bounded amount of work. The tally and the generations stay as they are where not `going`."""
+
+    def snapshot(self, runs: Runs, names: frozenset[str]) -> dict[str, Any]:
+        """These fields of a `Snapshot`, with the runs on their last axis."""
+
+    def paused(self, runs: Runs) -> Runs:
+        """The runs at the end of a chunk."""
 
     def best(self, runs: Runs) -> Array:
         """The one array of `runs` that holds their best points."""

@@ -20,7 +20,7 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
 
-from jaxopt_ia._algorithms.tally import Tally
+from jaxopt_ia._operators.tally import Tally
 from jaxopt_ia._arrays import order, words
 from jaxopt_ia._arrays.counting import binomial, geometric
 from jaxopt_ia._arrays.keys import Key
@@ -30,7 +30,7 @@ from jaxopt_ia._chains.chain import Chain
 from jaxopt_ia._engines import log
 from jaxopt_ia._engines.process import Footprint, Request, Runs
 from jaxopt_ia._engines.tables import Leaps, SkipTables, skip_tables
-from jaxopt_ia._problems.base import Problem
+from jaxopt_ia._problems.landscape import Landscape
 from jaxopt_ia._spaces.levels import Levels
 
 _GROWTH = 1024  # a leap is at most this many times the run so far, which keeps the halving short
@@ -49,7 +49,7 @@ class _Stretch(NamedTuple):
 class Skipping:
     """A run is its tally and its level. If the chain is elitist that is the best level, and is not kept apart."""
 
-    problem: Problem
+    problem: Landscape
     tables: SkipTables
     budget: Any
     start: Any  # a level, or None
@@ -59,10 +59,11 @@ class Skipping:
 
     @classmethod
     def of(cls, request: Request) -> Self:
-        algorithm, problem, budget, start, trace = request
+        algorithm, problem, budget, start, trace, _ = request
+        chain = Chain.of(algorithm, problem)
         level = None if start is None else Levels(problem).encode(start)
-        tables = skip_tables(Chain(algorithm, problem), None if level is None else int(level))
-        return cls(problem, tables, np.int64(budget), level, algorithm._elitist, log.log_rows(1) * trace)
+        tables = skip_tables(chain, None if level is None else int(level))
+        return cls(problem, tables, np.int64(budget), level, chain.law.elitist, log.log_rows(1) * trace)
 
     @property
     def footprint(self) -> Footprint:
@@ -75,6 +76,14 @@ class Skipping:
     def decode(self, best: NDArray[np.int32]) -> NDArray[np.uint32]:
         return words.sorted_strings(best, self.problem.n)
 
+    def snapshot(self, runs: Runs, names: frozenset[str]) -> dict[str, Any]:
+        level = self._level(runs)[None]
+        known = {"fitness": self.problem.fitness(lookup(self.tables.scores, level)), "ones": level.astype(int)}
+        return {name: known[name] for name in names}
+
+    def paused(self, runs: Runs) -> Runs:
+        return runs
+
     def effort(self, runs: Runs) -> Array:
         return jnp.zeros_like(runs.generations)
 
@@ -83,7 +92,7 @@ class Skipping:
         key = Key(seeds).fold(zero)
         if self.start is not None:
             level = jnp.broadcast_to(self.start, seeds.shape)
-        elif self.problem._counts_leading_ones:
+        elif self.problem.counts_leading_ones:
             level = self._with_free_riders(key, zero.astype("int32"))
         else:
             level = Levels(self.problem).random(key, 1)[0]
@@ -133,7 +142,7 @@ class Skipping:
         move_key, rider_key = key.split()
         (evaluations, before, best), level = runs.tally, self._level(runs)
         reached, cost = self.tables.moves.draw(move_key, level)
-        if self.problem._counts_leading_ones:
+        if self.problem.counts_leading_ones:
             reached = jnp.where(reached > level, self._with_free_riders(rider_key, reached), level)
         room = self.budget - evaluations - stretch.evaluations
         begins = fence(going & stretch.ends_in_move & (room > 0))
@@ -148,7 +157,8 @@ class Skipping:
             seen, state = fence(jnp.maximum(reached, ~reached)), jnp.where(reached < 0, level, reached)
             score = fence(lookup(self.tables.scores, seen))
             tally = Tally(evaluations, jnp.maximum(score, before), jnp.where(score > before, seen, best))
-        return Runs(tally, generations, state, _logged(runs.log, begins & (tally.best_score > before), tally))
+        logged = _logged(runs.log, begins & (tally.best_score > before), tally)
+        return runs._replace(tally=tally, generations=generations, state=state, log=logged)
 
     def _with_free_riders(self, key: Key, level: Array) -> Array:
         return jnp.minimum(level + words.trailing_ones(key.words()), self.problem.n)

@@ -13,7 +13,7 @@ from jaxopt_ia._engines import devices
 from jaxopt_ia._operators import laws
 from jaxopt_ia._operators.laws import NEGLIGIBLE
 from jaxopt_ia._operators.mutation import Mutation
-from jaxopt_ia._problems.base import Problem
+from jaxopt_ia._problems.landscape import Landscape
 
 MOST_ENTRIES = 7 * 10**6
 _THREADS = 4
@@ -21,18 +21,18 @@ _NARROW = 100  # outcomes of a level up to which the chain has a table for every
 _SKIPS_PER_BINOMIAL = 64  # about what a leap costs for each kind of idle generation
 
 
-def fits(mutation: Mutation, problem: Problem) -> bool:
+def fits(mutation: Mutation, problem: Landscape) -> bool:
     affordable = has_affordable_law(mutation, problem)
     return affordable and mutation.law_width(problem, NEGLIGIBLE) * (problem.n + 1) <= MOST_ENTRIES
 
 
-def fits_chain(mutation: Mutation, problem: Problem) -> bool:
+def fits_chain(mutation: Mutation, problem: Landscape) -> bool:
     narrow = has_affordable_law(mutation, problem) and mutation.law_width(problem, NEGLIGIBLE) <= _NARROW
     return narrow or fits(mutation, problem)
 
 
 @functools.lru_cache(maxsize=2)
-def mutation_table(mutation: Mutation, problem: Problem) -> Table:
+def mutation_table(mutation: Mutation, problem: Landscape) -> Table:
     parts = (mutation.law(problem, levels, NEGLIGIBLE) for levels in blocks(mutation, problem, NEGLIGIBLE))
     return Table.of([Rows.of(law.level, law.cost, np.exp(law.log_p)) for law in parts]).padded()
 
@@ -68,10 +68,10 @@ class _Block(NamedTuple):
 def skip_tables(chain: Chain, start: int | None) -> SkipTables:
     """A very large one leaves out the levels that no run can reach. Elsewhere they stay: they decide its width, and
     with that the draws."""
-    mutation = chain.algorithm._mutations(chain.problem.n)[0]
+    mutation = chain.law.mutation
     reached = np.ones(chain.problem.n + 1, bool) if fits(mutation, chain.problem) else chain.reachable(start)
 
-    def part(levels: laws.Levels) -> _Block:
+    def part(levels: laws.LevelArray) -> _Block:
         stay = laws.Law(levels[:, None], np.ones((len(levels), 1), int), np.zeros((len(levels), 1)))
         return _skip_block(levels, chain.generation(levels, NEGLIGIBLE) if reached[levels].any() else stay)
 
@@ -90,7 +90,7 @@ def skip_tables(chain: Chain, start: int | None) -> SkipTables:
     )
 
 
-def _skip_block(levels: laws.Levels, law: laws.Law) -> _Block:
+def _skip_block(levels: laws.LevelArray, law: laws.Law) -> _Block:
     stays, p, span = law.level == levels[:, None], np.exp(law.log_p), law.cost.max() + 1
     cells = (np.arange(len(levels))[:, None] * span + law.cost).ravel()
     idle: Any = np.bincount(cells, (p * stays).ravel(), len(levels) * span).reshape(-1, span)  # by cost

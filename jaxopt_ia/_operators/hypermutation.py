@@ -14,17 +14,17 @@ from jaxopt_ia._arrays.loops import fence, indices, reduce_rows
 from jaxopt_ia._arrays.order import lookup
 from jaxopt_ia._errors import InputError
 from jaxopt_ia._operators import laws, walk_laws
-from jaxopt_ia._operators.laws import Floats, Law, Levels
+from jaxopt_ia._operators.laws import Floats, Law, LevelArray
 from jaxopt_ia._operators.mutation import FlipBits, Mutation, evaluated_once
-from jaxopt_ia._problems.base import Problem
-from jaxopt_ia._spaces.base import Cells, Editor, Mutants, Operator, constructive
+from jaxopt_ia._problems.landscape import Landscape
+from jaxopt_ia._spaces.base import Crowd, Editor, Mutants, Operator, constructive
 from jaxopt_ia._spec.formulas import rational
 
 
-def _limit(potential: str, size: Any, problem: Problem, score: Any) -> Any:
+def _limit(potential: str, size: Any, problem: Landscape, score: Any) -> Any:
     if potential == "static":
         return size
-    xp, share = score.__array_namespace__(), problem._fitness(score).astype(float) / problem.optimum
+    xp, share = score.__array_namespace__(), problem.fitness(score).astype(float) / problem.optimum
     flips = (share if potential == "proportional" else 1 - share) * size
     rounding = 8 * np.finfo(flips.dtype).eps * problem.n  # must not lift a whole number to the next
     return xp.clip(xp.ceil(flips - rounding), 1, problem.n).astype("int32")
@@ -37,7 +37,7 @@ class _Sized:
     fcm: str
     potential: str
 
-    def __call__(self, size: Any, key: Key, clones: Cells, space: Editor) -> Mutants:
+    def __call__(self, size: Any, key: Key, clones: Crowd, space: Editor) -> Mutants:
         limit = _limit(self.potential, size, space.problem, clones.score)
         if self.fcm == "off":
             return evaluated_once(space.flip(key, clones.genes, limit), space)
@@ -53,50 +53,80 @@ class Hypermutation(Mutation):
     fcm: str
     potential: str
 
-    def check(self, problem: Problem) -> None:
-        if self.potential != "static" and (problem.minimize or (problem.optimum or 0) <= 0 or problem._may_be_negative):
+    def check(self, problem: Landscape) -> None:
+        if self.potential != "static" and (problem.minimize or (problem.optimum or 0) <= 0 or problem.may_be_negative):
             raise InputError(
                 f"potential={self.potential} scales with fitness / optimum. It needs a maximised problem with a known "
                 f"optimum above 0 and no fitness below 0, which {problem} is not."
             )
 
-    def _limit(self, problem: Problem, score: Any) -> Any:
+    def _limit(self, problem: Landscape, score: Any) -> Any:
         """M, in NumPy or in JAX as `score` is."""
         return _limit(self.potential, self._size(problem.n), problem, score)
 
     def _size(self, n: int) -> Any:
         return self.most_flips(n) if self.potential == "static" else self.c * n
 
-    def __call__(self, key: Key, clones: Cells, space: Editor) -> Mutants:
+    def __call__(self, key: Key, clones: Crowd, space: Editor) -> Mutants:
         return _Sized(self.fcm, self.potential)(self._size(space.problem.n), key, clones, space)
 
     def compiled(self, n: int) -> Operator:
         size = np.asarray(self._size(n), "int32" if self.potential == "static" else float)
         return Partial(self) if self.c == 1 else Partial(_Sized(self.fcm, self.potential), size)
 
-    def law(self, problem: Problem, levels: Levels, negligible: float) -> Law:
-        limits = np.broadcast_to(self._limit(problem, problem._scores_by_level[levels]), levels.shape)
+    def law(self, problem: Landscape, levels: LevelArray, negligible: float) -> Law:
+        limits = np.broadcast_to(self._limit(problem, problem.scores_by_level[levels]), levels.shape)
         if self.fcm == "off":
             return laws.joined([FlipBits(k).law(problem, u[None], 0) for u, k in zip(levels, limits, strict=True)])
-        if problem._counts_leading_ones:
+        if problem.counts_leading_ones:
             return walk_laws.on_leading_ones(problem.n, levels, limits, self.fcm == "gt")
         return walk_laws.on_ones(problem, levels, limits, self.fcm == "gt", negligible)
 
-    def law_width(self, problem: Problem, negligible: float) -> int:
-        return 3 if problem._counts_leading_ones and self.fcm == "geq" else self.most_flips(problem.n) + 1
+    def law_width(self, problem: Landscape, negligible: float) -> int:
+        return 3 if problem.counts_leading_ones and self.fcm == "geq" else self.most_flips(problem.n) + 1
 
-    def law_work(self, problem: Problem) -> float:
+    def law_work(self, problem: Landscape) -> float:
         return 1000 * problem.n**2 if self.fcm == "off" else 0  # a step of Python's for each level and cancelled flip
 
-    def law_underflows(self, problem: Problem) -> bool:
-        return not problem._counts_leading_ones and problem.n > walk_laws.LARGEST_EXACT_N
+    def law_underflows(self, problem: Landscape) -> bool:
+        return not problem.counts_leading_ones and problem.n > walk_laws.LARGEST_EXACT_N
 
     def most_flips(self, n: int) -> int:
         return max(1, (math.floor if self.potential == "static" else math.ceil)(rational(self.c) * n))
 
 
-def hypermutation(n: int, c: float, fcm: str, potential: str = "static") -> Mutation:
+@dataclasses.dataclass(frozen=True)
+class RepeatingHypermutation(Mutation):
+    """Each of the M flips picks from all n positions, so a bit may flip back."""
+
+    like: Hypermutation
+    unbiased = undoable = False  # it names its positions
+
+    def check(self, problem: Landscape) -> None:
+        self.like.check(problem)
+
+    def __call__(self, key: Key, clones: Crowd, space: Editor) -> Mutants:
+        limit, fcm = self.like._limit(space.problem, clones.score), self.like.fcm
+
+        def going(step: Array, last: Mutants) -> Array:
+            found = fcm != "off" and constructive(last.score, clones.score, fcm == "gt") & (step > 0)
+            return jnp.broadcast_to((step < limit) & ~jnp.asarray(found), last.cost.shape)
+
+        def flip_next(state: tuple[Array, Mutants]) -> tuple[Array, Mutants]:
+            (step, last), made = state, fence(going(*state))
+            genes = space.flip_block(last.genes, key.below(space.problem.n, (clones.size,), step), made.astype("int32"))
+            score = last.score if fcm == "off" else jnp.where(made, space.score(genes, made), last.score)
+            return step + 1, Mutants(genes, score, last.cost + made)
+
+        state = jnp.int32(0), Mutants(clones.genes, clones.score, jnp.zeros(clones.score.shape, "int32"))
+        last = lax.while_loop(lambda state: jnp.any(going(*state)), flip_next, state)[1]
+        return evaluated_once(last.genes, space) if fcm == "off" else last
+
+
+def hypermutation(n: int, c: float, fcm: str, potential: str = "static", repeats: bool = False) -> Mutation:
     operator = Hypermutation(c, fcm, potential)
+    if repeats:
+        return RepeatingHypermutation(operator)
     return FlipBits(operator.most_flips(n)) if (fcm, potential) == ("off", "static") else operator
 
 
@@ -119,7 +149,7 @@ class FastHypermutation(Mutation):
         i = np.arange(1, n + 1)
         return np.where((i == 1) | (i == n), 1 / math.e, np.minimum(self.gamma / np.minimum(i, n - i).clip(1), 1))
 
-    def __call__(self, key: Key, clones: Cells, space: Editor) -> Mutants:
+    def __call__(self, key: Key, clones: Crowd, space: Editor) -> Mutants:
         """It goes straight from one evaluation to the next: an exponential draw says when their hazard is used up."""
         n, (gap_key, flip_key) = space.problem.n, key.split()
         hazard = np.append(0, -laws.log(1 - self._chances(n)).clip(-50).cumsum())  # no draw is as large as 50
@@ -142,16 +172,16 @@ class FastHypermutation(Mutation):
         state = _Progress(jnp.int32(0), none, Mutants(clones.genes, clones.score, none))
         return lax.while_loop(lambda state: jnp.any(state.flips < n), evaluate_next, state).mutants
 
-    def law(self, problem: Problem, levels: Levels, negligible: float) -> Law:
+    def law(self, problem: Landscape, levels: LevelArray, negligible: float) -> Law:
         return walk_laws.sampled(problem, levels, self._chances(problem.n), self.strict)
 
-    def law_width(self, problem: Problem, negligible: float) -> int:
-        return (3 if problem._counts_leading_ones else problem.n + 1) * walk_laws.most_evaluations(
+    def law_width(self, problem: Landscape, negligible: float) -> int:
+        return (3 if problem.counts_leading_ones else problem.n + 1) * walk_laws.most_evaluations(
             self._chances(problem.n)
         )
 
-    def law_work(self, problem: Problem) -> float:
-        return 40 * problem.n**2 * (3 if problem._counts_leading_ones else problem.n)
+    def law_work(self, problem: Landscape) -> float:
+        return 40 * problem.n**2 * (3 if problem.counts_leading_ones else problem.n)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -159,13 +189,13 @@ class Hypermacromutation(Mutation):
     """Draw i < j uniformly and flip bits i, i + 1, ..., j in order, under `fcm`."""
 
     fcm: str
-    unbiased = False
+    unbiased = undoable = False
 
-    def check(self, problem: Problem) -> None:
+    def check(self, problem: Landscape) -> None:
         if problem.n < 2:
             raise InputError(f"Hypermacromutation draws two positions, so it needs n >= 2; here n = {problem.n}.")
 
-    def __call__(self, key: Key, clones: Cells, space: Editor) -> Mutants:
+    def __call__(self, key: Key, clones: Crowd, space: Editor) -> Mutants:
         n, (one_key, other_key) = space.problem.n, key.split()
         one, other = one_key.below(n, (clones.size,)), other_key.below(n - 1, (clones.size,))
         other += other >= one
@@ -181,25 +211,11 @@ class ContiguousHypermutation(Mutation):
     flipped, with a uniform start and a uniform length in 0 ... n, wrapping round."""
 
     brood: int
-    unbiased = False
+    unbiased = undoable = False
 
-    def __call__(self, key: Key, clones: Cells, space: Editor) -> Mutants:
+    def __call__(self, key: Key, clones: Crowd, space: Editor) -> Mutants:
         n, (choice_key, bits_key, start_key, length_key) = space.problem.n, key.split(4)
         chosen = choice_key.below(self.brood, (clones.size // self.brood,)).repeat(self.brood, 0)
         genes = space.flip_each(bits_key, clones.genes, (chosen == indices(clones.size, 2) % self.brood) / n)
         start = fence(start_key.below(n, (clones.size,)))
         return evaluated_once(space.flip_block(genes, start, length_key.below(n + 1, (clones.size,))), space)
-
-
-@dataclasses.dataclass(frozen=True)
-class AffinityMutation(Mutation):
-    """CLONALG's: flip each bit with probability exp(-rho a). The affinity a runs from 0 for the worst clone to 1 for
-    the best, and is 1 if all are equal."""
-
-    rho: float
-
-    def __call__(self, key: Key, clones: Cells, space: Editor) -> Mutants:
-        worst, best = (reduce_rows(extreme, clones.score) for extreme in (jnp.minimum, jnp.maximum))
-        affinity = space.problem._gain(clones.score, worst) / space.problem._gain(best, worst)
-        affinity = jnp.nan_to_num(affinity, nan=1)  # 0 / 0, or a finite value above -inf
-        return evaluated_once(space.flip_each(key, clones.genes, jnp.exp(-self.rho * affinity)), space)

@@ -13,7 +13,7 @@ from scipy import special
 
 from jaxopt_ia._arrays.discrete import log_choose, stack
 
-Levels = NDArray[np.int64]
+LevelArray = NDArray[np.int64]
 Floats = NDArray[np.float64]
 
 NEGLIGIBLE = 1e-40
@@ -25,7 +25,7 @@ UNSEEN = 1e-25  # a term this much smaller than a sum does not change it
 class Law(NamedTuple):
     """K outcomes of a mutation, for each of B levels."""
 
-    level: Levels  # [B, K]: the offspring's. In the law of a generation, ~level is a better one that was rejected
+    level: LevelArray  # [B, K]: the offspring's. In the law of a generation, ~level is a better one that was rejected
     cost: NDArray[np.int64]  # it broadcasts to [B, K]
     log_p: Floats  # [B, K]; -inf pads
 
@@ -35,7 +35,7 @@ def log(values: Floats) -> Floats:
         return np.log(values)
 
 
-def _log_binomials(sizes: Levels, most: int) -> Floats:
+def _log_binomials(sizes: LevelArray, most: int) -> Floats:
     """log C(size, k) for k = 0 ... most."""
     k = np.arange(1, most + 1)
     return np.pad(log(np.maximum(sizes[:, None] - k + 1, 0) / k).cumsum(1), ((0, 0), (1, 0)))
@@ -45,7 +45,7 @@ def likely_counts(log_counts: Floats, negligible: float) -> NDArray[np.intp]:
     return np.flatnonzero(log_counts > (math.log(negligible) if negligible else -np.inf))
 
 
-def flips_on_ones(log_counts: Floats, ones: Levels, negligible: float) -> Law:
+def flips_on_ones(log_counts: Floats, ones: LevelArray, negligible: float) -> Law:
     """Flip k distinct bits with probability exp(log_counts[k]).
 
     Losing a ones and gaining b has probability P(a + b) C(u, a) C(n - u, b) / C(n, a + b). The terms of one
@@ -80,7 +80,7 @@ def flips_on_ones(log_counts: Floats, ones: Levels, negligible: float) -> Law:
     return Law(level, np.ones(down + up + 1, np.int64), scale + log(total))
 
 
-def flips_on_leading_ones(log_counts: Floats, leading: Levels) -> Law:
+def flips_on_leading_ones(log_counts: Floats, leading: LevelArray) -> Law:
     """As `flips_on_ones`. One level up stands for every improvement, and the level itself for everything else.
 
     k flips improve a string with i leading ones in C(n - i - 1, k - 1) of C(n, k) ways.

@@ -20,9 +20,9 @@ from jaxopt_ia._arrays.keys import Key
 from jaxopt_ia._arrays.loops import fence
 from jaxopt_ia._errors import InputError, described, quoted
 from jaxopt_ia._operators import laws
-from jaxopt_ia._operators.laws import Law, Levels
-from jaxopt_ia._problems.base import Problem
-from jaxopt_ia._spaces.base import Cells, Editor, Evaluated, Mutants, Operator, Space
+from jaxopt_ia._operators.laws import Law, LevelArray
+from jaxopt_ia._problems.landscape import Landscape
+from jaxopt_ia._spaces.base import Crowd, Editor, Evaluated, Mutants, Operator, Space
 
 _WORTH_SKIPPING = 0.1, 0.7  # chances of a copy. Below there are too few, and above their law has a long tail
 _MOST_COPIES = 128  # in a row, at such a chance and with a probability that a draw resolves
@@ -35,10 +35,13 @@ class Mutation:
     by_flips: ClassVar[bool] = True
     """Whether it changes a string through its `Editor` alone."""
 
-    def check(self, problem: Problem) -> None:
+    undoable: ClassVar[bool] = True
+    """Whether it flips only random distinct bits, so that the deck lists them."""
+
+    def check(self, problem: Landscape) -> None:
         """Raise if the operator makes no sense on this problem."""
 
-    def __call__(self, key: Key, clones: Cells, space: Editor) -> Mutants:
+    def __call__(self, key: Key, clones: Crowd, space: Editor) -> Mutants:
         raise NotImplementedError
 
     def compiled(self, n: int) -> Operator:
@@ -46,21 +49,21 @@ class Mutation:
         once. The usual value stays a constant, which is faster."""
         return Partial(self)
 
-    def law(self, problem: Problem, levels: Levels, negligible: float) -> Law:
+    def law(self, problem: Landscape, levels: LevelArray, negligible: float) -> Law:
         """What the operator does at `levels` of a problem that has levels. Outcomes less likely than
         `negligible` may be missing. Tables, skipping and exact answers are all built on this."""
         raise NotImplementedError
 
-    def law_work(self, problem: Problem) -> float:
+    def law_work(self, problem: Landscape) -> float:
         """About how many operations `law` takes for all levels, where its width does not bound that. It is infinite
         if the operator has no law, and then nothing else about the law may be asked."""
         return math.inf
 
-    def law_width(self, problem: Problem, negligible: float) -> int:
+    def law_width(self, problem: Landscape, negligible: float) -> int:
         """About how many numbers `law` works with for each level."""
         raise NotImplementedError
 
-    def law_underflows(self, problem: Problem) -> bool:
+    def law_underflows(self, problem: Landscape) -> bool:
         """Whether the rarest outcomes are lost, even where nothing is negligible."""
         return False
 
@@ -74,10 +77,10 @@ class Mutation:
         return None
 
 
-def mutate(key: Key, mutation: Operator, clones: Cells, space: Space) -> Evaluated:
+def mutate(key: Key, mutation: Operator, clones: Crowd, space: Space) -> Evaluated:
     """The offspring of `clones`. One that is strictly fitter than its parent has age 0; others inherit theirs."""
     genes, score, cost = fence(space.apply(key, mutation, clones))
-    return Evaluated(Cells(genes, score, jnp.where(score > clones.score, 0, clones.age)), cost)
+    return Evaluated(Crowd(genes, score, jnp.where(score > clones.score, 0, clones.age)), cost)
 
 
 def evaluated_once(genes: Any, space: Editor) -> Mutants:
@@ -86,16 +89,16 @@ def evaluated_once(genes: Any, space: Editor) -> Mutants:
     return Mutants(genes, score, jnp.ones(score.shape, "int32"))
 
 
-def _flip_some(counts: Any, key: Key, clones: Cells, space: Editor) -> Mutants:
+def _flip_some(counts: Any, key: Key, clones: Crowd, space: Editor) -> Mutants:
     count_key, flip_key = key.split()
     return _flip(counts.draw(count_key, (clones.size,)), flip_key, clones, space)
 
 
-def _flip(count: Any, key: Key, clones: Cells, space: Editor) -> Mutants:
+def _flip(count: Any, key: Key, clones: Crowd, space: Editor) -> Mutants:
     return evaluated_once(space.flip(key, clones.genes, count), space)
 
 
-def _flip_or_copy(p: Any, key: Key, clones: Cells, space: Editor) -> Mutants:
+def _flip_or_copy(p: Any, key: Key, clones: Crowd, space: Editor) -> Mutants:
     copy_key, flip_key = key.split()
     copy = fence(copy_key.bernoulli(p, (clones.size,)))
     return evaluated_once(space.flip(flip_key, clones.genes, 1, unless=copy), space)
@@ -108,25 +111,25 @@ class RandomFlips(Mutation):
         """For k = 0 ... n, the logarithm of the probability that k bits flip."""
         raise NotImplementedError
 
-    def __call__(self, key: Key, clones: Cells, space: Editor) -> Mutants:
+    def __call__(self, key: Key, clones: Crowd, space: Editor) -> Mutants:
         return _flip_some(sampler(np.exp(self.log_count_probabilities(space.problem.n))), key, clones, space)
 
     def _swept(self, n: int) -> Operator:
         return Partial(_flip_some, sampler(np.exp(self.log_count_probabilities(n))).padded())
 
-    def law(self, problem: Problem, levels: Levels, negligible: float) -> Law:
+    def law(self, problem: Landscape, levels: LevelArray, negligible: float) -> Law:
         log_counts = self.log_count_probabilities(problem.n)
-        if problem._counts_leading_ones:
+        if problem.counts_leading_ones:
             return laws.flips_on_leading_ones(log_counts, levels)
         return laws.flips_on_ones(log_counts, levels, negligible)
 
-    def law_width(self, problem: Problem, negligible: float) -> int:
+    def law_width(self, problem: Landscape, negligible: float) -> int:
         most = int(laws.likely_counts(self.log_count_probabilities(problem.n), negligible)[-1])
-        return most + 1 if problem._counts_leading_ones else 2 * most + 1
+        return most + 1 if problem.counts_leading_ones else 2 * most + 1
 
-    def law_work(self, problem: Problem) -> float:
+    def law_work(self, problem: Landscape) -> float:
         counts = laws.likely_counts(self.log_count_probabilities(problem.n), laws.UNSEEN)
-        return float(problem.n) * (1 if problem._counts_leading_ones else len(counts)) * counts[-1]
+        return float(problem.n) * (1 if problem.counts_leading_ones else len(counts)) * counts[-1]
 
     def most_flips(self, n: int) -> int:
         return int(laws.likely_counts(self.log_count_probabilities(n), 1e-4)[-1])
@@ -141,11 +144,31 @@ class FlipBits(RandomFlips):
     def log_count_probabilities(self, n: int) -> NDArray[np.float64]:
         return np.where(np.arange(n + 1) == self.k, 0, -np.inf)
 
-    def __call__(self, key: Key, clones: Cells, space: Editor) -> Mutants:
+    def __call__(self, key: Key, clones: Crowd, space: Editor) -> Mutants:
         return _flip(self.k, key, clones, space)
 
     def compiled(self, n: int) -> Operator:
         return Partial(self) if self.k in (1, n) else Partial(_flip, np.int32(self.k))
+
+
+@dataclasses.dataclass(frozen=True)
+class GivenCounts(Mutation):
+    """Flip as many distinct bits as the run has worked out for each cell."""
+
+    def compiled(self, n: int) -> Operator:
+        return Partial(_flip)
+
+
+def _flip_each(rates: Array, key: Key, clones: Crowd, space: Editor) -> Mutants:
+    return evaluated_once(space.flip_each(key, clones.genes, rates), space)
+
+
+@dataclasses.dataclass(frozen=True)
+class GivenRates(Mutation):
+    """Flip each bit with the probability that the run has worked out for its cell."""
+
+    def compiled(self, n: int) -> Operator:
+        return Partial(_flip_each)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -157,7 +180,7 @@ class FlipOrCopy(RandomFlips):
     def log_count_probabilities(self, n: int) -> NDArray[np.float64]:
         return laws.log(np.pad([self.p, 1 - self.p], (0, n - 1)))
 
-    def __call__(self, key: Key, clones: Cells, space: Editor) -> Mutants:
+    def __call__(self, key: Key, clones: Crowd, space: Editor) -> Mutants:
         return _flip_or_copy(self.p, key, clones, space)
 
     def compiled(self, n: int) -> Operator:
@@ -169,13 +192,17 @@ class StandardBitMutation(RandomFlips):
     """Flip each bit with probability chi / n: a binomial number of bits, chosen uniformly."""
 
     chi: float
+    empty: str = "count"  # what becomes of the chance that no bit flips
 
     @functools.lru_cache(maxsize=4)  # noqa: B019
     def log_count_probabilities(self, n: int) -> NDArray[np.float64]:
         k, rate = np.arange(n + 1), self.chi / n
         if rate == 1:
             return np.where(k == n, 0, -np.inf)
-        return log_choose(n) + k * math.log(rate) + (n - k) * math.log1p(-rate)
+        log_p = log_choose(n) + k * math.log(rate) + (n - k) * math.log1p(-rate)
+        if self.empty == "redraw":
+            return np.append(-np.inf, special.log_softmax(log_p[1:]))
+        return np.append([-np.inf, np.logaddexp(*log_p[:2])], log_p[2:]) if self.empty == "shift" else log_p
 
     def compiled(self, n: int) -> Operator:
         return Partial(self) if self.chi == 1 else self._swept(n)
@@ -195,7 +222,7 @@ class StandardBitMutation(RandomFlips):
         return sampler(np.exp(none * np.arange(_MOST_COPIES)), _MOST_COPIES), sampler(np.append(0, np.exp(some)))
 
 
-def _past_copies(copies: Any, counts: Any, key: Key, clones: Cells, space: Editor) -> Mutants:
+def _past_copies(copies: Any, counts: Any, key: Key, clones: Crowd, space: Editor) -> Mutants:
     key, copy_key = key.split()
     mutants = _flip_some(counts, key, clones, space)
     return mutants._replace(cost=mutants.cost + copies.draw(copy_key, (clones.size,)))
@@ -205,34 +232,35 @@ def _past_copies(copies: Any, counts: Any, key: Key, clones: Cells, space: Edito
 class _PastCopies:
     mutation: StandardBitMutation
 
-    def __call__(self, key: Key, clones: Cells, space: Editor) -> Mutants:
+    def __call__(self, key: Key, clones: Crowd, space: Editor) -> Mutants:
         return _past_copies(*self.mutation._samplers(space.problem.n), key, clones, space)
 
 
 @dataclasses.dataclass(frozen=True)
 class HeavyTailedMutation(RandomFlips):
-    """Draw alpha from 1 ... n/2 with weight alpha^-beta, and flip each bit with probability alpha / n."""
+    """Draw alpha from 1 ... limit with weight alpha^-beta, and flip each bit with probability alpha / n."""
 
     beta: float
+    limit: int
 
-    def _log_weights(self, n: int) -> NDArray[np.float64]:
-        return special.log_softmax(-self.beta * np.log(np.arange(1, max(n // 2, 1) + 1)))
+    def _log_weights(self) -> NDArray[np.float64]:
+        return special.log_softmax(-self.beta * np.log(np.arange(1, self.limit + 1)))
 
     @functools.lru_cache(maxsize=4)  # noqa: B019
     def log_count_probabilities(self, n: int) -> NDArray[np.float64]:
-        each = [StandardBitMutation(alpha).log_count_probabilities(n) for alpha in range(1, max(n // 2, 1) + 1)]
-        return special.logsumexp(each + self._log_weights(n)[:, None], axis=0)
+        each = [StandardBitMutation(alpha).log_count_probabilities(n) for alpha in range(1, self.limit + 1)]
+        return special.logsumexp(each + self._log_weights()[:, None], axis=0)
 
-    def __call__(self, key: Key, clones: Cells, space: Editor) -> Mutants:
+    def __call__(self, key: Key, clones: Crowd, space: Editor) -> Mutants:
         n, (alpha_key, flip_key) = space.problem.n, key.split()
-        alpha = 1 + draw_from(alpha_key, np.exp(self._log_weights(n)), (clones.size,))
+        alpha = 1 + draw_from(alpha_key, np.exp(self._log_weights()), (clones.size,))
         return evaluated_once(space.flip_each(flip_key, clones.genes, alpha / np.float64(n)), space)
 
-    def law_work(self, problem: Problem) -> float:
-        return problem.n**2 * (100 if problem._counts_leading_ones else problem.n / 2)
+    def law_work(self, problem: Landscape) -> float:
+        return problem.n**2 * (100 if problem.counts_leading_ones else problem.n / 2)
 
     def most_flips(self, n: int) -> int:
-        return n // 2
+        return self.limit
 
 
 @dataclasses.dataclass(frozen=True)
@@ -242,7 +270,7 @@ class UsersMutation(Mutation):
     function: Callable[[Array, Array], Array]
     unbiased = by_flips = False
 
-    def check(self, problem: Problem) -> None:
+    def check(self, problem: Landscape) -> None:
         point = jax.ShapeDtypeStruct((problem.n,), bool)
         try:
             mutant = jax.eval_shape(lambda x: self.function(jax.random.key(0), x), point)
@@ -251,7 +279,7 @@ class UsersMutation(Mutation):
         if (getattr(mutant, "shape", None), getattr(mutant, "dtype", None)) != (point.shape, point.dtype):
             raise InputError(f"mutation(key, x) must return a bool[{problem.n}], not {quoted(mutant)}.")
 
-    def __call__(self, key: Key, clones: Cells, space: Editor) -> Mutants:
+    def __call__(self, key: Key, clones: Crowd, space: Editor) -> Mutants:
         keys = key.to_jax((clones.size,)).ravel()
         points = words.unpack_rows(clones.genes.reshape(len(clones.genes), -1), space.problem.n)
         return evaluated_once(words.pack(jax.vmap(self.function)(keys, points).T).reshape(clones.genes.shape), space)

@@ -10,47 +10,44 @@ from jaxopt_ia._arrays import order
 from jaxopt_ia._arrays.keys import Key, word_bits, word_type
 from jaxopt_ia._arrays.loops import fence, fold, indices, reduce_rows, total
 from jaxopt_ia._operators.population import join
-from jaxopt_ia._spaces.base import DEAD, Cells
+from jaxopt_ia._spaces.base import DEAD, Crowd
 
 
-def replace_if(accepted: Any, parent: Cells, offspring: Cells) -> Cells:
-    """The selection of the (1+1) algorithms."""
-    survivor = order.where(accepted, offspring, parent)
-    return survivor._replace(age=survivor.age + 1)
-
-
-def fittest(key: Key, cells: Cells, brood: int) -> Cells:
-    """The best of every `brood` cells in a row, with ties broken uniformly."""
-    score, lots = (a.reshape(-1, brood, key.runs).swapaxes(0, 1) for a in (cells.score, order.lots(key, cells.size)))
+def fittest(key: Key, cells: Crowd, brood: int, gaps: bool) -> Crowd:
+    """The best of every `brood` cells in a row, with ties broken uniformly. With `gaps`, some may be dead."""
+    score, lots = (_standing(cells), _lots(key, cells)) if gaps else (cells.score, order.lots(key, cells.size))
+    score, lots = (array.reshape(-1, brood, key.runs).swapaxes(0, 1) for array in (score, lots))
     lot = reduce_rows(jnp.maximum, fence(jnp.where(score == fence(reduce_rows(jnp.maximum, score)), lots, 0)))
     return order.take(cells, order.owner(lot, cells.size))
 
 
-def without_last(cells: Cells, count: int) -> Cells:
-    return cells._replace(age=jnp.where(indices(cells.size, 2) < cells.size - count, cells.age, DEAD))
+def select(
+    key: Key, parents: Crowd, offspring: Crowd | None = None, *, mu: int, diversity: bool | str, prefer_offspring: bool
+) -> Crowd:
+    """Algorithm 5 of the paper, up to the births: the `mu` best living cells, with ties broken uniformly.
 
-
-def select(key: Key, parents: Cells, offspring: Cells, diversity: bool | str) -> Cells:
-    """Algorithm 5 of the paper, up to the births: the best living cells, with ties broken uniformly.
-
-    There are as many places as parents. Those that no living cell is left for stay empty. With more than one
-    offspring, the best come first.
+    Places that no living cell is left for stay empty. The best come first, unless one offspring replaces one parent.
     """
-    if diversity:
+    if offspring and diversity:
         offspring = _without_duplicates(parents, offspring, among_offspring=diversity != "parents")
-    if offspring.size == 1:
+    if offspring and (offspring.size, mu, prefer_offspring) == (1, parents.size, False):
         return _replace_worst(key, parents, offspring)
-    pool = fence(join(parents, offspring))
-    lots = order.lots(key, pool.size) | pool.alive.astype(word_type()) << (word_bits() - 1)
-    return order.take(pool, order.largest((_standing(pool), lots), parents.size))
+    pool = fence(join(parents, offspring)) if offspring else parents
+    preference = [pool.alive * (1 + (indices(pool.size, 2) >= parents.size).astype("int32"))] * prefer_offspring
+    return order.take(pool, order.largest((_standing(pool), *preference, _lots(key, pool)), mu))
 
 
-def _standing(cells: Cells) -> Array:
+def _lots(key: Key, cells: Crowd) -> Array:
+    """Those of the living are higher than those of the dead."""
+    return order.lots(key, cells.size) | cells.alive.astype(word_type()) << (word_bits() - 1)
+
+
+def _standing(cells: Crowd) -> Array:
     """The dead share the lowest score with any living cell that has it, so that tie must go against them."""
     return jnp.where(cells.alive, cells.score, order.lowest(cells.score.dtype))
 
 
-def _replace_worst(key: Key, parents: Cells, child: Cells) -> Cells:
+def _replace_worst(key: Key, parents: Crowd, child: Crowd) -> Crowd:
     """With one offspring only one cell goes, so nothing needs to be ranked and one draw settles the tie."""
     least = jnp.minimum(reduce_rows(jnp.minimum, _standing(parents)), _standing(child))
     all_alive = reduce_rows(jnp.logical_and, parents.alive) & child.alive
@@ -66,7 +63,7 @@ def _replace_worst(key: Key, parents: Cells, child: Cells) -> Cells:
     return order.where(indices(parents.size, 2) == loser, child, parents)
 
 
-def _without_duplicates(parents: Cells, offspring: Cells, among_offspring: bool) -> Cells:
+def _without_duplicates(parents: Crowd, offspring: Crowd, among_offspring: bool) -> Crowd:
     """Remove offspring whose bits equal a living parent's or, if asked, an earlier living offspring's."""
     rivals = fence(join(parents, offspring)) if among_offspring else parents
     strings, others = (jax.tree.leaves(cells.genes)[0] for cells in (offspring, rivals))  # a memo follows from its bits

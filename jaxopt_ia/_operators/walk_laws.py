@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from jaxopt_ia._operators.laws import NEGLIGIBLE, Floats, Law, Levels, log
-from jaxopt_ia._problems.base import Problem
+from jaxopt_ia._operators.laws import NEGLIGIBLE, Floats, Law, LevelArray, log
+from jaxopt_ia._problems.landscape import Landscape
 from jaxopt_ia._spaces.base import constructive
 from jaxopt_ia._spaces.urn import barriers
 
@@ -19,7 +19,7 @@ def _after_flip(mass: Floats, ones_left: Floats, bits_left: int) -> Floats:
     return after
 
 
-def on_ones(problem: Problem, ones: Levels, limits: Levels, strict: bool, negligible: float) -> Law:
+def on_ones(problem: Landscape, ones: LevelArray, limits: LevelArray, strict: bool, negligible: float) -> Law:
     """With FCM, a walk ends on one of three levels after some number of flips, or anywhere at its limit."""
     n, u, longest = problem.n, ones[:, None], int(limits.max())
     below, above = (barrier[ones] for barrier in barriers(problem, strict))
@@ -44,7 +44,7 @@ def on_ones(problem: Problem, ones: Levels, limits: Levels, strict: bool, neglig
     return Law(level.clip(0, n), cost, log(np.hstack([stopped.reshape(len(ones), -1), exhausted[:, lost]])))
 
 
-def on_leading_ones(n: int, leading: Levels, limits: Levels, strict: bool) -> Law:
+def on_leading_ones(n: int, leading: LevelArray, limits: LevelArray, strict: bool) -> Law:
     """A flip among the leading ones cannot be undone, so that walk makes all its flips."""
     i, limit = np.minimum(leading, n - 1)[:, None], limits[:, None]
     tail, one = n - i - 1, np.ones_like(i)
@@ -66,22 +66,22 @@ def most_evaluations(chances: Floats) -> int:
     return count
 
 
-def sampled(problem: Problem, levels: Levels, chances: Floats, strict: bool) -> Law:
+def sampled(problem: Landscape, levels: LevelArray, chances: Floats, strict: bool) -> Law:
     """A walk over all n bits that evaluates after flip i with probability `chances[i - 1]`."""
     n, rows = problem.n, np.arange(len(levels))[:, None]
-    scores, counts = problem._scores_by_level, most_evaluations(chances)
+    scores, counts = problem.scores_by_level, most_evaluations(chances)
     quiet = np.append((1 - chances)[::-1].cumprod()[::-1], 1)  # no evaluation after this many flips
     mass = np.zeros((counts, len(levels), 1))  # by the evaluations so far, the parent's level, and the walk's state
     mass[0] = 1
-    if problem._counts_leading_ones:
+    if problem.counts_leading_ones:
         # Unchanged, improved, ruined. All ruined points are alike to the one algorithm that asks: it rejects them.
         outcomes, mass = np.minimum(levels[:, None] + [0, 1, 0], n), np.pad(mass, ((0, 0), (0, 0), (0, 2)))
     else:
         outcomes = np.tile(np.arange(n + 1), (len(levels), 1))
     ended = np.zeros((counts, *outcomes.shape))
-    ended[0, rows, 0 if problem._counts_leading_ones else levels[:, None]] = quiet[0]
+    ended[0, rows, 0 if problem.counts_leading_ones else levels[:, None]] = quiet[0]
     for flips, chance in enumerate(chances, start=1):
-        if problem._counts_leading_ones:
+        if problem.counts_leading_ones:
             mass = _after_flip_on_leading_ones(mass, levels, n - flips + 1)
             place, stops = np.arange(3)[None], np.array([not strict, True, False])
         else:
@@ -98,7 +98,7 @@ def sampled(problem: Problem, levels: Levels, chances: Floats, strict: bool) -> 
     return Law(np.tile(outcomes, counts), cost, log(ended.swapaxes(0, 1).reshape(len(levels), -1)))
 
 
-def _after_flip_on_leading_ones(mass: Floats, leading: Levels, bits_left: int) -> Floats:
+def _after_flip_on_leading_ones(mass: Floats, leading: LevelArray, bits_left: int) -> Floats:
     unchanged, improved, ruined = np.moveaxis(mass, -1, 0)
     harmless = np.maximum(bits_left - leading, 0) / bits_left
     after = unchanged * np.maximum(bits_left - leading - 1, 0) / bits_left, improved * harmless + unchanged / bits_left

@@ -171,14 +171,19 @@ def ranking(numerators: Sequence[int | Fraction], denominator: int = 1) -> Ranki
 
 
 @dataclasses.dataclass(frozen=True)
-class Benchmark(Problem):
-    """A maximised problem that a spec describes, with scores 0 ... `_top`."""
+class Sized(Problem):
+    """A problem that a spec describes, with its n."""
 
-    _walks_on_words = True
     n: Number = parameter(SIZE, "the number of bits")
 
     def __post_init__(self) -> None:
         self._read(SIZE.number("n", self.n) if self.n is not REQUIRED else None)
+
+
+class Benchmark(Sized):
+    """A maximised problem with scores 0 ... `_top`, which a few operations on its words give."""
+
+    _walks_on_words = True
 
     @functools.cached_property
     def _ranking(self) -> Ranking:

@@ -6,7 +6,7 @@ import hashlib
 import sys
 import types
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from jaxopt_ia._errors import InputError, described, unknown
 from jaxopt_ia._limits import MAX_STUDY_FILE_BYTES
@@ -30,6 +30,23 @@ def _module(source: str, path: str) -> types.ModuleType:
     return module
 
 
+class Source(NamedTuple):
+    """A user's file, as it was when it was read."""
+
+    text: str
+    path: str
+
+    @classmethod
+    def read(cls, file: str) -> "Source":
+        return cls(read_text(file, MAX_STUDY_FILE_BYTES), str(located(file).resolve()))
+
+    def function(self, name: str, file: str) -> Any:
+        names = vars(_module(*self))
+        if name not in names:
+            raise unknown(f"function in {file}:", name, (key for key in names if callable(names[key])))
+        return names[name]
+
+
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PythonFile(Function):
     """Your own function of bool[n]. The file is executed."""
@@ -43,7 +60,7 @@ class PythonFile(Function):
 
     def __post_init__(self) -> None:
         self._read(None)
-        vars(self).update(_source=read_text(self.file, MAX_STUDY_FILE_BYTES), _path=str(located(self.file).resolve()))
+        vars(self).update(_source=Source.read(self.file))
         self._load()
         super().__post_init__()
 
@@ -53,15 +70,12 @@ class PythonFile(Function):
         return {key: declared[key] for key in ("file", "name")} | declared
 
     def _load(self) -> None:
-        names = vars(_module(vars(self)["_source"], vars(self)["_path"]))
         for field, name in ("function", self.name), ("update", self.updater):
-            if name is not None and name not in names:
-                raise unknown(f"function in {self.file}:", name, (key for key in names if callable(names[key])))
-            vars(self)[field] = name and names[name]
+            vars(self)[field] = name and vars(self)["_source"].function(name, self.file)
 
     # A worker gets the keys and the source, so it needs neither the file nor a function that can be pickled.
     def __getstate__(self) -> dict[str, Any]:
-        return {name: vars(self)[name] for name in (*self._parameters(), "_source", "_path")}
+        return {name: vars(self)[name] for name in (*self._parameters(), "_source")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -71,7 +85,7 @@ class PythonFile(Function):
     @functools.cached_property
     def _digest(self) -> str:
         keys = [getattr(self, key) for key in self._parameters() if key not in ("file", "optimum")]
-        return hashlib.sha256(repr([vars(self)["_source"].strip(), *keys]).encode()).hexdigest()
+        return hashlib.sha256(repr([vars(self)["_source"].text.strip(), *keys]).encode()).hexdigest()
 
     def __eq__(self, other: object) -> bool:
         same = isinstance(other, PythonFile) and (self._digest, self.optimum) == (other._digest, other.optimum)

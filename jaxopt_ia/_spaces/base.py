@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 from jaxopt_ia._arrays import words
 from jaxopt_ia._arrays.keys import Key
 from jaxopt_ia._arrays.loops import FEW_IN_REGISTERS
-from jaxopt_ia._problems.base import Problem
+from jaxopt_ia._problems.landscape import Landscape
 
 DEAD = -1
 
 
-class Cells(NamedTuple):
+class Crowd(NamedTuple):
     genes: Any  # arrays [..., C, R], in the form that the space chooses
     score: Array  # [C, R]
     age: Array  # [C, R]; DEAD marks a place whose cell has been removed
@@ -39,7 +39,7 @@ class Evaluated(NamedTuple):
     be neither an optimum nor a run's best.
     """
 
-    cells: Cells
+    cells: Crowd
     cost: Array  # int32[C, R]; 0 where no cell was made
 
 
@@ -60,7 +60,7 @@ class Editor(Protocol):
     """What a mutation may do to the genes of one problem."""
 
     @property
-    def problem(self) -> Problem: ...
+    def problem(self) -> Landscape: ...
 
     def score(self, genes: Any, wanted: Any = True) -> Array:
         """It may be wrong where it is not `wanted`."""
@@ -77,18 +77,18 @@ class Editor(Protocol):
     def flip_block(self, genes: Any, start: Array, length: Array) -> Any:
         """Flip `length` bits in a row, wrapping round."""
 
-    def walk(self, course: Key | Array, cells: Cells, limit: ArrayLike, strict: bool) -> Mutants:
+    def walk(self, course: Key | Array, cells: Crowd, limit: ArrayLike, strict: bool) -> Mutants:
         """Flip distinct bits until a point is constructive or `limit` bits are flipped. `course` is a key for a random
         order, or the positions [C, R] from which to go bit by bit."""
 
 
-Operator = Callable[[Key, Cells, Editor], Mutants]
+Operator = Callable[[Key, Crowd, Editor], Mutants]
 
 
 class Space:
     """A representation of the cells of one problem. Besides its cells, a run may have some *scratch* arrays."""
 
-    problem: Problem
+    problem: Landscape
     skipped: Any = 0
     """While it is open: the generations [R] before this one that it has passed over, because they change nothing."""
 
@@ -104,7 +104,7 @@ class Space:
     @property
     def is_small(self) -> bool:
         """Whether a cell is a few numbers, which a few operations evaluate."""
-        return self.problem._walks_on_words and self.cell_bytes <= 4 * FEW_IN_REGISTERS
+        return self.problem.walks_on_words and self.cell_bytes <= 4 * FEW_IN_REGISTERS
 
     @property
     def cell_bytes(self) -> int:
@@ -138,11 +138,30 @@ class Space:
     def score(self, genes: Any, wanted: Any = True) -> Array:
         raise NotImplementedError
 
-    def apply(self, key: Key, mutation: Operator, clones: Cells) -> Mutants:
+    def strings(self, genes: Any) -> Array:
+        """uint32[W, C, R], in a space that has them."""
+        return genes
+
+    def ones(self, genes: Any) -> Array:
+        return words.count(self.strings(genes))
+
+    def read(self, cells: Crowd, what: str) -> Array:
+        """[C, R], or bool[C, n, R] for the bits."""
+        readers: dict[str, Callable[[], Array]] = {
+            "fitness": lambda: self.problem.fitness(cells.score),
+            "rank": lambda: cells.score,
+            "ages": lambda: cells.age,
+            "alive": lambda: cells.alive,
+            "ones": lambda: self.ones(cells.genes).astype(int),
+            "bits": lambda: words.unpack(self.strings(cells.genes), self.problem.n).swapaxes(0, 1),
+        }
+        return readers[what]()
+
+    def apply(self, key: Key, mutation: Operator, clones: Crowd) -> Mutants:
         """The clones after `mutation`, which gets an `Editor` for them."""
         raise NotImplementedError
 
-    def adopt(self, first: Cells) -> tuple[Cells, Any]:
+    def adopt(self, first: Crowd) -> tuple[Crowd, Any]:
         """The first population as it is kept between generations, and the scratch."""
         return first, None
 
@@ -154,7 +173,7 @@ class Space:
         """This space for one generation, in which each run may make `room` [R] evaluations: none if it waits."""
         return self
 
-    def close(self, cells: Cells, best: Best) -> tuple[Cells, Any, Any]:
+    def close(self, cells: Crowd, best: Best) -> tuple[Crowd, Any, Any]:
         """End the generation. From its survivors and the best so far: the cells, the best genes and the scratch."""
         return cells, best.genes, None
 

@@ -11,9 +11,9 @@ from jax.typing import ArrayLike
 from jaxopt_ia._arrays import words
 from jaxopt_ia._arrays.keys import Key
 from jaxopt_ia._arrays.loops import fence, repeat
-from jaxopt_ia._problems.base import Problem
+from jaxopt_ia._problems.landscape import Landscape
 from jaxopt_ia._spaces import urn, walks
-from jaxopt_ia._spaces.base import Cells, Mutants, Operator, Space
+from jaxopt_ia._spaces.base import Crowd, Mutants, Operator, Space
 from jaxopt_ia._spaces.drafts import Draft, Drafts, new_deck
 from jaxopt_ia._updates.base import InFull
 
@@ -23,7 +23,7 @@ from jaxopt_ia._updates.base import InFull
 class Bits(Space):
     """The space of genes uint32[W, C, R], and their `Editor`. It serves every problem and every operator."""
 
-    problem: Problem
+    problem: Landscape
     room: Array | None = None
 
     @property
@@ -32,7 +32,7 @@ class Bits(Space):
 
     @property
     def workspace(self) -> int:
-        return self.problem._workspace
+        return self.problem.workspace
 
     def random(self, key: Key, cells: int) -> Array:
         return words.random_strings(key, self.problem.n, cells)
@@ -43,9 +43,9 @@ class Bits(Space):
     def score(self, genes: Array, wanted: Any = True) -> Array:
         if self.room is not None:
             wanted &= jnp.broadcast_to(wanted, genes.shape[1:]).cumsum(0) <= self.room
-        return self.problem._score(genes, wanted)
+        return self.problem.score(genes, wanted)
 
-    def apply(self, key: Key, mutation: Operator, clones: Cells) -> Mutants:
+    def apply(self, key: Key, mutation: Operator, clones: Crowd) -> Mutants:
         return mutation(key, clones, self)
 
     def flip(self, key: Key, genes: Array, count: ArrayLike, unless: Any = False) -> Array:
@@ -74,17 +74,17 @@ class Bits(Space):
             genes ^ words.prefix(start, genes) ^ words.prefix(jnp.minimum(end, n), genes) ^ words.prefix(end - n, genes)
         )
 
-    def walk(self, course: Key | Array, cells: Cells, limit: ArrayLike, strict: bool) -> Mutants:
+    def walk(self, course: Key | Array, cells: Crowd, limit: ArrayLike, strict: bool) -> Mutants:
         """Each of the three ways has draws of its own, so a problem keeps the one that it declares."""
-        if self.problem._walks_on_counts and not isinstance(course, Array):
+        if self.problem.walks_on_counts and not isinstance(course, Array):
             return self._walk_on_counts(course, cells.genes, limit, strict)
-        if self.problem._walks_on_words:
+        if self.problem.walks_on_words:
             return walks.walk(self.problem, course, cells, limit, strict)
         return self._walk_in_place(course, cells, limit, strict)
 
-    def _walk_in_place(self, course: Key | Array, cells: Cells, limit: ArrayLike, strict: bool) -> Mutants:
+    def _walk_in_place(self, course: Key | Array, cells: Crowd, limit: ArrayLike, strict: bool) -> Mutants:
         problem, shape = self.problem, cells.score.shape
-        updates = problem._updates or InFull(problem._score)
+        updates = problem.updates or InFull(problem.score)
         memo = updates.memo(cells.genes, score=cells.score)
         draft = Draft(cells.genes, new_deck(problem.n, shape), memo, jnp.zeros(shape, "int32"))
         draft, score, cost = Drafts(problem, updates, self.room).walk(

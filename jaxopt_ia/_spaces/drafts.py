@@ -11,8 +11,8 @@ from jaxopt_ia._arrays import order
 from jaxopt_ia._arrays.keys import Key
 from jaxopt_ia._arrays.lanes import Lanes, on_lanes
 from jaxopt_ia._arrays.loops import fence, indices
-from jaxopt_ia._problems.base import Problem
-from jaxopt_ia._spaces.base import Cells, Mutants, constructive, walking
+from jaxopt_ia._problems.landscape import Landscape
+from jaxopt_ia._spaces.base import Crowd, Mutants, constructive, walking
 from jaxopt_ia._updates.base import Flip, Updates
 
 
@@ -40,7 +40,7 @@ class Drafts:
     order the deck is in, so one deck serves a whole run, and it lists what has to be undone.
     """
 
-    problem: Problem
+    problem: Landscape
     updates: Updates
     room: Array | None  # [R]. A run without room flips nothing, so that its deck stays as it is
 
@@ -70,8 +70,9 @@ class Drafts:
     def flip_block(self, genes: Draft, start: Array, length: Array) -> Draft:
         return self._flips(genes, start, length)[0]
 
-    def walk(self, course: Key | Array, cells: Cells, limit: ArrayLike, strict: bool) -> Mutants:
-        limit = limit if self.room is None else jnp.minimum(limit, self.room)
+    def walk(self, course: Key | Array, cells: Crowd, limit: ArrayLike, strict: bool) -> Mutants:
+        if self.room is not None:  # one flip past the budget shows that it has cut the walk, unless flips are dear
+            limit = jnp.minimum(limit, self.room + (not self.problem.calls_host))
         with walking(1):
             genes, cost = self._flips(cells.genes, course, limit, cells.score, strict)
         return Mutants(genes, self.score(genes), cost)

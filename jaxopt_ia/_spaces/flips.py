@@ -9,8 +9,8 @@ from jax import Array
 
 from jaxopt_ia._arrays import words
 from jaxopt_ia._arrays.keys import Key
-from jaxopt_ia._problems.base import Problem
-from jaxopt_ia._spaces.base import Best, Cells, Mutants, Operator, Space
+from jaxopt_ia._problems.landscape import Landscape
+from jaxopt_ia._spaces.base import Best, Crowd, Mutants, Operator, Space
 from jaxopt_ia._spaces.drafts import Draft, Drafts, new_deck
 from jaxopt_ia._updates.base import Updates
 
@@ -23,17 +23,17 @@ class Genes(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass
 class Flips(Space):
-    """The space of `Genes`. The scratch is a deck for each clone. While it is open, every mutation replaces that."""
+    """The space of `Genes`. The scratch is a deck for each clone. While it is open, each mutation renews its own."""
 
-    problem: Problem
-    clones: int = dataclasses.field(metadata={"static": True})
+    problem: Landscape
+    broods: tuple[int, ...] = dataclasses.field(metadata={"static": True})  # the cells of each mutation
     scratch: Any = None
     room: Any = None
     in_place = True
 
     @property
     def updates(self) -> Updates:
-        return cast(Updates, self.problem._updates)
+        return cast(Updates, self.problem.updates)
 
     @property
     def drifts(self) -> bool:
@@ -45,9 +45,12 @@ class Flips(Space):
 
     @property
     def workspace(self) -> int:
-        return self.problem._workspace
+        return self.problem.workspace
 
     def best(self, genes: Any, scratch: Any) -> Array:
+        return genes.strings
+
+    def strings(self, genes: Any) -> Array:
         return genes.strings
 
     def copies(self, encoded: Array, cells: int, runs: int) -> Genes:
@@ -61,20 +64,20 @@ class Flips(Space):
     def score(self, genes: Any, wanted: Any = True) -> Array:
         return self.updates.score(genes.memo)
 
-    def adopt(self, first: Cells) -> tuple[Cells, Any]:
-        return first, new_deck(self.problem.n, (self.clones, first.score.shape[1]))
+    def adopt(self, first: Crowd) -> tuple[Crowd, Any]:
+        return first, tuple(new_deck(self.problem.n, (size, first.score.shape[1])) for size in self.broods)
 
     def open(self, scratch: Any, room: Array) -> Self:
         return dataclasses.replace(self, scratch=scratch, room=room)
 
-    def close(self, cells: Cells, best: Best) -> tuple[Cells, Any, Any]:
+    def close(self, cells: Crowd, best: Best) -> tuple[Crowd, Any, Any]:
         return cells, best.genes, self.scratch
 
-    def apply(self, key: Key, mutation: Operator, clones: Cells) -> Mutants:
-        draft, score, cost = self._mutated(key, mutation, clones, clones.genes.strings, self.scratch, clones.genes.memo)
-        self.scratch = draft.deck
+    def apply(self, key: Key, mutation: Operator, clones: Crowd) -> Mutants:
+        draft, score, cost = self._mutated(key, mutation, clones, clones.genes.strings, self.scratch[0], clones.genes.memo)
+        self.scratch = *self.scratch[1:], draft.deck  # after all mutations they are in order again
         return Mutants(Genes(draft.strings, draft.memo), score, cost)
 
-    def _mutated(self, key: Key, mutation: Operator, clones: Cells, strings: Array, deck: Array, memo: Any) -> Mutants:
+    def _mutated(self, key: Key, mutation: Operator, clones: Crowd, strings: Array, deck: Array, memo: Any) -> Mutants:
         draft = Draft(strings, deck, memo, jnp.zeros(clones.score.shape, "int32"))
         return mutation(key, clones._replace(genes=draft), Drafts(self.problem, self.updates, self.room))

@@ -16,9 +16,9 @@ from jaxopt_ia._arrays.discrete import Table, draw_from, log_choose
 from jaxopt_ia._arrays.keys import Key
 from jaxopt_ia._arrays.loops import fence
 from jaxopt_ia._arrays.order import lookup
-from jaxopt_ia._problems.base import Problem
+from jaxopt_ia._problems.landscape import Landscape
 from jaxopt_ia._spaces import urn
-from jaxopt_ia._spaces.base import Cells, Editor, Mutants, Operator, Space
+from jaxopt_ia._spaces.base import Crowd, Editor, Mutants, Operator, Space
 
 
 @jax.tree_util.register_dataclass
@@ -27,7 +27,7 @@ class Levels(Space):
     """The space of genes int32[C, R], and their `Editor`. It serves functions of the number of ones, under operators
     that treat all positions alike."""
 
-    problem: Problem
+    problem: Landscape
     makes_every_flip = False
     cell_bytes: ClassVar[int] = 4
     workspace: ClassVar[int] = 4
@@ -47,9 +47,12 @@ class Levels(Space):
         return draw_from(key, np.exp(log_choose(n) - n * np.log(2)), (cells,))
 
     def score(self, genes: Array, wanted: Any = True) -> Array:
-        return lookup(self.problem._level_scores, genes)
+        return lookup(self.problem.level_scores, genes)
 
-    def apply(self, key: Key, mutation: Operator, clones: Cells) -> Mutants:
+    def ones(self, genes: Array) -> Array:
+        return genes
+
+    def apply(self, key: Key, mutation: Operator, clones: Crowd) -> Mutants:
         return mutation(key, clones, self)
 
     def flip(self, key: Key, genes: Array, count: ArrayLike, unless: Any = False) -> Array:
@@ -71,13 +74,13 @@ class Levels(Space):
     def flip_block(self, genes: Array, start: Array, length: Array) -> Array:
         raise NotImplementedError("a level has no positions")
 
-    def walk(self, course: Any, cells: Cells, limit: ArrayLike, strict: bool) -> Mutants:
+    def walk(self, course: Any, cells: Crowd, limit: ArrayLike, strict: bool) -> Mutants:
         lost, gained = urn.walk(course, self.problem, cells.genes, limit, strict)
         ones = cells.genes - lost + gained
         return Mutants(ones, self.score(ones), lost + gained)
 
 
-def from_table(table: Table, key: Key, clones: Cells, space: Editor) -> Mutants:
+def from_table(table: Table, key: Key, clones: Crowd, space: Editor) -> Mutants:
     """An operator as one draw from its law."""
     ones, cost = fence(table.draw(key, clones.genes))
     return Mutants(ones, space.score(ones), cost)

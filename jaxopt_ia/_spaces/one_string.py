@@ -10,7 +10,7 @@ from jax import Array
 from jaxopt_ia._arrays.keys import Key
 from jaxopt_ia._arrays.lanes import Lanes, on_lanes
 from jaxopt_ia._arrays.order import where
-from jaxopt_ia._spaces.base import Best, Cells, Mutants, Operator
+from jaxopt_ia._spaces.base import Best, Crowd, Mutants, Operator
 from jaxopt_ia._spaces.drafts import toggled
 from jaxopt_ia._spaces.flips import Flips
 
@@ -38,26 +38,32 @@ class OneString(Flips):
 
     elitist: bool = dataclasses.field(default=True, metadata={"static": True})  # so that the parent is a best point
     past_copies: bool = dataclasses.field(default=False, metadata={"static": True})  # as `Mutation.past_copies` goes
+    parent: Any = None  # its score
     mutant: Any = None  # with its draft
 
     def best(self, genes: Any, scratch: _Scratch) -> Array:
         return (scratch.record or scratch).strings
 
-    def adopt(self, first: Cells) -> tuple[Cells, _Scratch]:
+    def strings(self, genes: Any) -> Array:
+        """The parent's, between generations."""
+        return self.scratch.strings
+
+    def adopt(self, first: Crowd) -> tuple[Crowd, _Scratch]:
         (strings, memo), none = first.genes, jnp.zeros(first.score.shape, "int32")
         record = None if self.elitist else _Record(strings, jnp.zeros((len(strings) + 1, *none.shape), "int32"), none)
-        return first._replace(genes=None), _Scratch(strings, super().adopt(first)[1], memo, record)
+        return first._replace(genes=None), _Scratch(strings, super().adopt(first)[1][0], memo, record)
 
     def unpacked(self, genes: None, score: Array) -> Array:
         return jnp.zeros(score.shape, bool)
 
-    def apply(self, key: Key, mutation: Operator, clones: Cells) -> Mutants:
+    def apply(self, key: Key, mutation: Operator, clones: Crowd) -> Mutants:
         self.mutant = self._mutated(key, mutation, clones, *self.scratch[:3])
+        self.parent = clones.score
         if self.past_copies:
             self.skipped = jnp.maximum(jnp.minimum(self.mutant.cost[0], self.room) - 1, 0)
         return self.mutant._replace(genes=jnp.ones(clones.score.shape, bool))
 
-    def close(self, cells: Cells, best: Best) -> tuple[Cells, None, _Scratch]:
+    def close(self, cells: Crowd, best: Best) -> tuple[Crowd, None, _Scratch]:
         kept, improved, (mutant, score, cost) = cells.genes, best.genes[None], self.mutant
         if self.elitist:  # the budget may end before a better offspring, and NaN must come to light
             kept = (kept | (score != score)) & (cost <= self.room)
@@ -83,7 +89,8 @@ class OneString(Flips):
         )
         if scratch.record:
             scratch = scratch._replace(record=scratch.record._replace(size=size))
-        return cells._replace(genes=None), None, scratch._replace(memo=where(kept, mutant.memo, self.scratch.memo))
+        age = cells.age + self.skipped * (~kept | (score == self.parent))  # a fitter mutant's age starts afresh
+        return cells._replace(genes=None, age=age), None, scratch._replace(memo=where(kept, mutant.memo, self.scratch.memo))
 
 
 def _followed(lanes: Lanes, scratch: Any, size: Array, flipped: Array, kept: Array, improved: Array) -> _Record:

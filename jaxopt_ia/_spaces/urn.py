@@ -16,7 +16,7 @@ from jaxopt_ia._arrays import registers
 from jaxopt_ia._arrays.keys import Key
 from jaxopt_ia._arrays.loops import counter, fence, for_gpus, indices, repeat
 from jaxopt_ia._arrays.order import lookup
-from jaxopt_ia._problems.base import Problem
+from jaxopt_ia._problems.landscape import Landscape
 from jaxopt_ia._spaces.base import walking
 
 _BLOCK = 8  # flips between two checks of whether any walk is still going
@@ -24,9 +24,9 @@ _GPU_BLOCKS = 2  # in one kernel
 
 
 @functools.lru_cache(maxsize=16)
-def barriers(problem: Problem, strict: bool) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+def barriers(problem: Landscape, strict: bool) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
     """For each level, the nearest constructive level below it and above it: -1 and n + 1 if there is none."""
-    scores = problem._level_scores.tolist()
+    scores = problem.level_scores.tolist()
 
     def nearest(levels: range, none: int) -> NDArray[np.int32]:
         found = np.empty(len(scores), np.int32)
@@ -41,7 +41,7 @@ def barriers(problem: Problem, strict: bool) -> tuple[NDArray[np.int32], NDArray
     return nearest(range(len(scores)), -1), nearest(range(problem.n, -1, -1), problem.n + 1)
 
 
-def walk(key: Key, problem: Problem, ones: Array, limit: ArrayLike, strict: bool) -> tuple[Array, Array]:
+def walk(key: Key, problem: Landscape, ones: Array, limit: ArrayLike, strict: bool) -> tuple[Array, Array]:
     """How many ones and how many zeros a hypermutation with FCM flips in strings with `ones` ones."""
     below, above = fence([lookup(barrier, ones) - ones for barrier in barriers(problem, strict)])
 

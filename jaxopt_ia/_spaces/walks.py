@@ -13,19 +13,19 @@ from jaxopt_ia._arrays import registers, words
 from jaxopt_ia._arrays.jaxprs import equations
 from jaxopt_ia._arrays.keys import Key
 from jaxopt_ia._arrays.loops import counter, fence, for_gpus
-from jaxopt_ia._problems.base import Problem
-from jaxopt_ia._spaces.base import Cells, Mutants, constructive, walking
+from jaxopt_ia._problems.landscape import Landscape
+from jaxopt_ia._spaces.base import Crowd, Mutants, constructive, walking
 
 _BLOCK = 16  # the most flips in one kernel of a GPU
-_BLOCK_OPERATIONS = 3000  # on one word each. The time to compile a kernel grows faster than its length
+_BLOCK_OPERATIONS = 6000  # on one word each. The time to compile a kernel grows faster than its length
 
 
-def _block(problem: Problem, strings: Array) -> int:
-    operations = len(strings) * len(list(equations(jax.make_jaxpr(problem._score)(strings).jaxpr)))
+def _block(problem: Landscape, strings: Array) -> int:
+    operations = len(strings) * len(list(equations(jax.make_jaxpr(problem.score)(strings).jaxpr)))
     return int(np.clip(_BLOCK_OPERATIONS // operations, 1, _BLOCK))
 
 
-def walk(problem: Problem, course: Key | Array, cells: Cells, limit: ArrayLike, strict: bool) -> Mutants:
+def walk(problem: Landscape, course: Key | Array, cells: Crowd, limit: ArrayLike, strict: bool) -> Mutants:
     def going(step: Array, score: Array) -> Array:
         return (step == 0) | (~constructive(score, cells.score, strict) & (step < limit))
 
@@ -39,7 +39,7 @@ def walk(problem: Problem, course: Key | Array, cells: Cells, limit: ArrayLike, 
         else:
             position = words.find(unflipped, fence(course.below(problem.n - step, (cells.size,), step)))
         unflipped = fence(unflipped ^ words.single(fence(jnp.where(going(step, score), position, -1)), unflipped))
-        return step + 1, problem._score(complement ^ unflipped), unflipped
+        return step + 1, problem.score(complement ^ unflipped), unflipped
 
     state = counter(cells.score), cells.score, jnp.broadcast_to(everything, complement.shape)
     block = _block(problem, complement) if for_gpus() else 1

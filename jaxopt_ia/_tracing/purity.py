@@ -13,7 +13,7 @@ import jax
 import jax.extend.core as core
 import numpy as np
 
-from jaxopt_ia._arrays.jaxprs import equations
+from jaxopt_ia._arrays.jaxprs import fingerprint
 
 _TRACES, _SECONDS = (3, 16), 0.1  # at least, and at most within that time
 _DEPTH, _BREADTH = 5, 100
@@ -52,27 +52,11 @@ def _generators(function: Any) -> bytes:
     return pickle.dumps([np.random.get_state(), random.getstate(), own])
 
 
-def _content(program: Any) -> list[Any]:
-    """The operations and constants of a jaxpr."""
-
-    def constant(value: Any) -> Any:
-        try:
-            return np.asarray(value).tobytes()
-        except TypeError:  # a PRNG key, or a tracer of the caller's
-            return np.asarray(jax.random.key_data(value)).tobytes() if not isinstance(value, jax.core.Tracer) else None
-
-    steps = list(equations(program.jaxpr))
-    variables = [*program.jaxpr.outvars, *(variable for step in steps for variable in step.invars)]
-    literals = [variable.val for variable in variables if isinstance(variable, core.Literal)]
-    inner = [each for step in steps for body in step.params.values() for each in getattr(body, "consts", ())]
-    return [program.jaxpr.pretty_print(), *map(constant, [*program.consts, *literals, *inner])]
-
-
 def why_impure(function: Any, trace: Callable[[], Any]) -> str | None:
     """For a function that has been traced once, so that whatever it keeps for later is there."""
     begun, contents, states = time.perf_counter(), list[Any](), [_generators(function)]
     while len(contents) < _TRACES[0] or (len(contents) < _TRACES[1] and time.perf_counter() - begun < _SECONDS):
-        contents.append(_content(trace()))
+        contents.append(fingerprint(trace()))
         states.append(_generators(function))
         if contents[0] != contents[-1]:
             return "it computes something else each time that it is called"

@@ -10,8 +10,8 @@ from jax.typing import ArrayLike
 
 from jaxopt_ia._arrays import order
 from jaxopt_ia._arrays.loops import fence, fold, indices
-from jaxopt_ia._problems.base import Problem
-from jaxopt_ia._spaces.base import Cells, Evaluated
+from jaxopt_ia._problems.landscape import Landscape
+from jaxopt_ia._spaces.base import Crowd, Evaluated
 
 
 class Tally(NamedTuple):
@@ -26,19 +26,19 @@ def _first(genes: Any) -> Any:
     return jax.tree.map(lambda array: array[..., 0, :], genes)
 
 
-def empty_tally(cells: Cells) -> Tally:
+def empty_tally(cells: Crowd) -> Tally:
     """Nothing spent. Its best point is the first of `cells`, which must be the first to be recorded."""
     score = cells.score[0]
     return Tally(jnp.zeros(score.shape, int), jnp.full_like(score, order.lowest(score.dtype)), _first(cells.genes))
 
 
-def solved(problem: Problem, best_score: Any) -> Any:
+def solved(problem: Landscape, best_score: Any) -> Any:
     """Whether an optimum has been evaluated. NaN ends a run too, so that it can be reported."""
-    target = problem._target(best_score.dtype)
+    target = problem.target(best_score.dtype)
     return best_score != best_score if target is None else ~(best_score < target)
 
 
-def record(tally: Tally, evaluated: Iterable[Evaluated], problem: Problem, budget: ArrayLike) -> Tally:
+def record(tally: Tally, evaluated: Iterable[Evaluated], problem: Landscape, budget: ArrayLike) -> Tally:
     """Count evaluations in order, up to the first optimum or the budget. A run that has ended must have no cost."""
 
     def count(state: tuple[Array, ...], cell: tuple[Array, Array, Array]) -> tuple[Array, ...]:
