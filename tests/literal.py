@@ -65,12 +65,16 @@ class Run:
         defaults |= {"diversity": self.name == "opt-ia-star", "p_die": 1 - 1 / keys.get("mu", 1)}
         defaults |= {"potential": "static", "gamma": 1 / math.log(self.n), "beta": 1.5 if self.name == "fast-ea" else 1}
         defaults |= {"p": Fraction(1, 2 * self.n)} if self.name == "mahh" else {}
+        defaults |= {"age": "inherit", "repeats": False, "empty": "count", "limit": self.n // 2, "p_cross": 1}
+        defaults |= {"f": 1.5, "lam_max": self.n, "confidence": self.n}
+        self.strength, self.steps, self.frequencies = 1, 0, [0.5] * self.n
         vars(self).update(defaults | keys)
         self.evaluations, self.generations, self.best = 0, 0, -math.inf
 
     def outcome(self):
+        size = 0 if self.name in ("cga", "umda") else self.mu
         with contextlib.suppress(Over):
-            cells = [self.evaluated(tuple(map(int, self.start or self.uniform()))) for _ in range(self.mu)]
+            cells = [self.evaluated(tuple(map(int, self.start or self.uniform()))) for _ in range(size)]
             while True:
                 self.generations += 1
                 cells = self.generation(cells)
@@ -99,13 +103,16 @@ class Run:
         return self.evaluated(flipped(parent.bits, *itertools.islice(self.shuffled(range(self.n)), self.k)))
 
     def sbm(self, parent):
-        return self.evaluated(self.each_flipped(parent.bits, float(self.chi) / self.n))
+        bits = self.each_flipped(parent.bits, float(self.chi) / self.n)
+        if bits == parent.bits and self.empty != "count":
+            return self.sbm(parent) if self.empty == "redraw" else self.k_bits(parent)
+        return self.evaluated(bits)
 
     def each_flipped(self, bits, rate):
         return tuple(bit ^ self.chance.coin(rate) for bit in bits)
 
     def heavy_tailed(self, parent):
-        weights = [alpha ** -float(self.beta) for alpha in range(1, self.n // 2 + 1)]
+        weights = [alpha ** -float(self.beta) for alpha in range(1, self.limit + 1)]
         alpha = 1 + self.chance.choose([weight / sum(weights) for weight in weights])
         return self.evaluated(self.each_flipped(parent.bits, alpha / self.n))
 
@@ -114,7 +121,8 @@ class Run:
 
     def hyper(self, parent):
         flips = self.potentials.get(parent.fitness) or self.potentials.setdefault(parent.fitness, self.flips(parent))
-        return self.along(parent, itertools.islice(self.shuffled(range(self.n)), flips))
+        order = (self.chance.below(self.n) for _ in range(flips)) if self.repeats else self.shuffled(range(self.n))
+        return self.along(parent, itertools.islice(order, flips))
 
     def flips(self, parent):
         if self.potential == "static":
@@ -160,14 +168,14 @@ class Run:
             "ea-ageing": [self.sbm],
             "fast-ia": [self.fast],
             "fast-ea": [self.heavy_tailed],
-            "sswm": [self.k_bits],
-            "mahh": [self.k_bits],
+            **{name: [self.sbm if self.mutation == "sbm" else self.k_bits] for name in ("sswm", "mahh", "metropolis")},
         }[self.name]
 
     # Generations
 
     def generation(self, cells):
-        own = {"comma-ea": self.comma, "bca": self.b_cell, "clonalg": self.clonalg}
+        own = {"comma-ea": self.comma, "bca": self.b_cell, "clonalg": self.clonalg, "plus-ea": self.plus, "ga": self.ga}
+        own |= {"lambda-ga": self.lambda_ga, "sd-ea": self.sd_ea, "cga": self.cga, "umda": self.umda}
         return own.get(self.name, self.with_ageing if hasattr(self, "tau") else self.one_plus_one)(cells)
 
     def one_plus_one(self, cells):
@@ -178,6 +186,8 @@ class Run:
         if self.name == "sswm":
             x = 2 * self.beta * gain
             return (1 - math.exp(-x)) / (1 - math.exp(-self.size * x)) if gain else 1 / self.size
+        if self.name == "metropolis":
+            return float(self.alpha) ** min(gain, 0)
         return float(gain > 0 or self.p) if self.name == "mahh" else float(gain >= 0)
 
     def fittest(self, cells):
@@ -208,7 +218,59 @@ class Run:
         kept = sorted(self.shuffled(pool), key=lambda cell: -cell.fitness)[: self.mu - self.fresh]
         return kept + [self.newborn() for _ in range(self.fresh)]
 
+    def any_of(self, cells):
+        return cells[self.chance.below(len(cells))]
+
+    def crossed(self, first, second, p):
+        return tuple(b if self.chance.coin(p) else a for a, b in zip(first.bits, second.bits, strict=True))
+
+    def plus(self, cells):
+        offspring = [self.sbm(self.any_of(cells)) for _ in range(self.lam)]
+        return sorted([*self.shuffled(offspring), *self.shuffled(cells)], key=lambda cell: -cell.fitness)[: self.mu]
+
+    def ga(self, cells):
+        bits = self.any_of(cells).bits
+        if self.chance.coin(float(self.p_cross)):
+            bits = self.crossed(self.any_of(cells), self.any_of(cells), 0.5)
+        return sorted(self.shuffled([*cells, self.sbm(Cell(bits, None))]), key=lambda cell: cell.fitness)[1:]
+
+    def lambda_ga(self, cells):
+        (parent,), lam = cells, self.strength
+        count, self.k = int(lam + 0.500001), sum(self.chance.coin(lam / self.n) for _ in range(self.n))
+        winner = self.fittest([self.k_bits(parent) for _ in range(count)])
+        pool = [winner] + [self.evaluated(self.crossed(parent, winner, 1 / lam)) for _ in range(count)]
+        best = self.fittest([cell for cell in pool if cell.bits != parent.bits] or cells)
+        gained = best.fitness > parent.fitness
+        self.strength = max(1, lam / float(self.f)) if gained else min(self.lam_max, lam * self.f**0.25)
+        return [best] if best.fitness >= parent.fitness else cells
+
+    def sd_ea(self, cells):
+        (parent,), r = cells, self.strength
+        child = self.evaluated(self.each_flipped(parent.bits, r / self.n))
+        self.steps += 1
+        if child.fitness > parent.fitness:
+            self.strength, self.steps = 1, 0
+            return [child]
+        if self.steps > (math.e * self.n / r) ** r * math.log(math.e * self.n * self.confidence):
+            self.strength, self.steps = min(r + 1, math.ceil(self.n / 2)), 0
+        return [child] if child.fitness == parent.fitness and r == 1 else cells
+
+    def sampled(self):
+        return self.evaluated(tuple(int(self.chance.coin(p)) for p in self.frequencies))
+
+    def estimate(self, frequencies):
+        self.frequencies = [min(max(p, 1 / self.n), 1 - 1 / self.n) for p in frequencies]
+
+    def cga(self, cells):
+        winner, loser = sorted([self.sampled(), self.sampled()], key=lambda cell: -cell.fitness)
+        self.estimate(p + (a - b) / self.size for p, a, b in zip(self.frequencies, winner.bits, loser.bits, strict=True))
+
+    def umda(self, cells):
+        kept = sorted(self.shuffled([self.sampled() for _ in range(self.lam)]), key=lambda cell: -cell.fitness)[: self.mu]
+        self.estimate(sum(column) / self.mu for column in zip(*(cell.bits for cell in kept), strict=True))
+
     def with_ageing(self, parents):
+        self.best_parent = max(parent.fitness for parent in parents)
         if self.name.startswith("opt-ia"):
             clones = [parent for parent in self.cloning_order(parents) for _ in range(self.dup)]
         else:
@@ -233,7 +295,8 @@ class Run:
         return self.shuffled(parents)
 
     def age_at_birth(self, child, parent):
-        return 0 if child.fitness > parent.fitness else parent.age
+        to_beat = {"inherit": parent.fitness, "best": self.best_parent, "zero": -math.inf}[self.age]
+        return 0 if child.fitness > to_beat else parent.age
 
     def aged(self, cells):
         for cell in cells:

@@ -37,6 +37,26 @@ def block(ones, n):
     return (1,) * ones + (0,) * (n - ones)
 
 
+def twomax(x):
+    return max(sum(x), len(x) - sum(x))
+
+
+def plateau(x, k):
+    return sum(x) if sum(x) <= len(x) - k or all(x) else len(x) - k
+
+
+def needle(x):
+    return int(all(x))
+
+
+def ridge(x):
+    return len(x) + sum(x) if x == block(sum(x), len(x)) else len(x) - sum(x)
+
+
+def ising(x):
+    return sum(x[i] == x[i - 1] for i in range(len(x)))
+
+
 def hiddenpath(x, epsilon=Fraction(1, 2)):
     n, zeros = len(x), len(x) - sum(x)
     log = max(k for k in range(n) if 2**k <= n)

@@ -26,6 +26,13 @@ SPECS = [
     "mahh",
     "bca:mu=2,lam=2",
     "clonalg:mu=3,dup=2,rho=2,fresh=1",
+    "metropolis:alpha=4",
+    "plus-ea:mu=2,lam=3",
+    "ga:mu=3",
+    "lambda-ga",
+    "sd-ea",
+    "cga:size=4",
+    "umda:mu=2,lam=5",
 ]
 
 
@@ -33,6 +40,7 @@ def test_every_algorithm_is_under_the_contract():
     assert {spec.partition(":")[0] for spec in SPECS} == set(ALGORITHMS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", SPECS)
 def test_init_and_step_make_the_papers_runs(spec):
     algorithm, problem, budget = ia.parse_algorithm(spec), ia.OneMax(n=7), 80
@@ -45,7 +53,7 @@ def test_init_and_step_make_the_papers_runs(spec):
 
     state, info = jax.jit(jax.vmap(run))(jax.random.split(jax.random.key(0), 3000))
 
-    mu = getattr(algorithm, "mu", 1)
+    mu = 0 if spec.startswith(("cga", "umda")) else getattr(algorithm, "mu", 1)
     assert (state.population.shape, state.population.dtype, state.ages.shape) == ((3000, mu, 7), bool, (3000, mu))
     np.testing.assert_array_equal(state.fitness, state.population.sum(-1))
     spent = np.cumsum(info.evaluations, 1)
@@ -59,6 +67,8 @@ def test_init_and_step_make_the_papers_runs(spec):
 EVERY_PROBLEM = {name: f"{name}:n=40" for name in PROBLEMS} | {
     "jump": "jump:n=40,k=2",
     "cliff": "cliff:n=40,d=2",
+    "plateau": "plateau:n=40,k=2",
+    "nk": "nk:n=40,k=2",
     "maxsat": ia.MaxSAT([[1, -2], [40]]),
     "partition": ia.Partition([1.5, 2, 3]),
     "maxcut": ia.MaxCut([(0, 39)]),
@@ -68,6 +78,7 @@ EVERY_PROBLEM = {name: f"{name}:n=40" for name in PROBLEMS} | {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", SPECS)
 @pytest.mark.parametrize("problem", EVERY_PROBLEM.values(), ids=EVERY_PROBLEM)
 def test_every_algorithm_traces_on_every_problem(spec, problem):

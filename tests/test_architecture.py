@@ -1,6 +1,8 @@
 """Imports run one way, and what was released stays."""
 
 import ast
+import collections
+import graphlib
 import inspect
 import re
 from pathlib import Path
@@ -26,6 +28,38 @@ def test_a_part_imports_only_from_those_above_it_in_the_manual():
     for path in (ROOT / "jaxopt_ia").rglob("*.py"):
         part = path.relative_to(ROOT).with_suffix("").parts[1]
         assert [name for name in imported(path) - {part} if layer[name] >= layer[part]] == [], path
+
+
+SOURCES = {path: ast.parse(path.read_text(encoding="utf-8")) for path in (ROOT / "jaxopt_ia").rglob("*.py")}
+
+
+def test_no_imports_go_round_in_a_circle():
+    """Those inside functions and those for type checkers count too."""
+
+    def name(path):
+        return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+    graph = {name(path): set() for path in SOURCES}
+    for path, tree in SOURCES.items():
+        for node in (node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom) and node.module in graph):
+            graph[name(path)] |= {full if (full := f"{node.module}.{a.name}") in graph else node.module for a in node.names}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(SOURCES)
+
+
+def test_no_part_reads_the_underscored_attributes_of_another():
+    """A class may use what it inherits, and a named tuple's methods are public."""
+    defined, read = collections.defaultdict(set), collections.defaultdict(set)
+    for path, tree in SOURCES.items():
+        part = path.relative_to(ROOT).parts[1]
+        for node in ast.walk(tree):
+            if isinstance(node, ast.FunctionDef | ast.ClassDef):
+                defined[part].add(node.name)
+            elif isinstance(node, ast.Name | ast.Attribute) and isinstance(node.ctx, ast.Store):
+                defined[part].add(getattr(node, "id", None) or node.attr)
+            elif isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
+                read[part] |= {node.attr} if ast.unparse(node.value) not in ("self", "cls", "super()", "os") else set()
+    public = {"_replace", "_asdict", "_make", "_fields"}
+    assert {part: foreign for part in read if (foreign := read[part] - defined[part] - public)} == {}
 
 
 def test_the_experiments_on_the_paper_use_public_names_only():

@@ -4,11 +4,14 @@ import collections
 import itertools
 import math
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import jaxopt_ia as ia
+from jaxopt_ia._algorithms.base import bind
+from jaxopt_ia._problems.landscape import Landscape
 from jaxopt_ia._arrays import words
 from jaxopt_ia._operators.hypermutation import hypermutation
 from jaxopt_ia._spaces.base import Crowd
@@ -18,6 +21,7 @@ from tests.literal_functions import block, leadingones
 
 ALGORITHMS = ["rls:k=3", "ea:chi=1.5", "ea:chi=6", "ia", "ia:fcm=gt", "ia:c=0.5", "ia:c=0.7,fcm=gt", "ia:c=0.7,fcm=off"]
 ALGORITHMS += ["ia:potential=inverse", "ia:potential=proportional,fcm=gt", "ia:potential=inverse,fcm=off", "fast-ea"]
+ALGORITHMS += ["ea:empty=shift", "fast-ea:limit=6"]
 
 
 def literal_mutant(algorithm, problem, bits, chance):
@@ -27,8 +31,9 @@ def literal_mutant(algorithm, problem, bits, chance):
 
 
 def package_law(algorithm, problem, level):
-    problem = ia.parse_problem(problem)
-    law = ia.parse_algorithm(algorithm)._at(problem.n)._mutations(problem.n)[0].law(problem, np.array([level]), 0)
+    problem = Landscape(ia.parse_problem(problem))
+    with jax.enable_x64(True):
+        law = bind(ia.parse_algorithm(algorithm), problem).needs.mutations[0].law(problem, np.array([level]), 0)
     summed = collections.Counter()
     for reached, cost, log_p in zip(*(array[0] for array in np.broadcast_arrays(*law)), strict=True):
         summed[int(reached), int(cost)] += math.exp(log_p)
@@ -97,7 +102,7 @@ def test_hypermutation_of_every_string_in_every_order(c, fcm, opaque):
     genes = words.pack(jnp.array(strings, bool).T[:, None])
     clones = Crowd(genes, problem._score(genes), None)
 
-    mutants = hypermutation(n, c, fcm)(Script(draws), clones, Bits(problem))
+    mutants = hypermutation(n, c, fcm)(Script(draws), clones, Bits(Landscape(problem)))
 
     expected = [
         literal_mutant(
@@ -114,7 +119,7 @@ def test_hypermutation_of_every_string_in_every_order(c, fcm, opaque):
 def test_without_fcm_a_full_hypermutation_is_the_complement_and_draws_nothing(n):
     problem, points = ia.OneMax(n=n), np.random.default_rng(0).random((n, 3, 4)) < 0.5
     genes = words.pack(jnp.array(points))
-    mutants = hypermutation(n, 1, "off")(None, Crowd(genes, problem._score(genes), None), Bits(problem))
+    mutants = hypermutation(n, 1, "off")(None, Crowd(genes, problem._score(genes), None), Bits(Landscape(problem)))
     assert mutants.genes.tolist() == words.pack(jnp.array(~points)).tolist()
 
 
@@ -126,6 +131,6 @@ def test_mutation_potential_is_not_rounded_down_by_floats(c, n, flips):
 @pytest.mark.parametrize("n", [10, 49, 100])
 def test_a_potential_that_follows_the_fitness_is_not_rounded_up_by_floats(n):
     limits = [
-        hypermutation(n, 1, "geq", kind)._limit(ia.OneMax(n=n), np.arange(1, n)) for kind in ("proportional", "inverse")
+        hypermutation(n, 1, "geq", kind)._limit(Landscape(ia.OneMax(n=n)), np.arange(1, n)) for kind in ("proportional", "inverse")
     ]
     assert np.array(limits).tolist() == [[*range(1, n)], [*range(n - 1, 0, -1)]]

@@ -2,9 +2,11 @@
 
 import itertools
 
+import ioh
 import jax
 import numpy as np
 import pytest
+import scipy.linalg
 
 import jaxopt_ia as ia
 from jaxopt_ia._problems import PROBLEMS
@@ -28,6 +30,13 @@ SPECS = [
     "hiddenpath:n=64,epsilon=0.1",
     "hiddenpath:n=1100",
     "hypertrap:n=12",
+    "twomax:n=9",
+    "plateau:n=40,k=3",
+    "needle:n=7",
+    "ridge:n=10",
+    "ridge:n=64",
+    "ising:n=2",
+    "ising:n=45",
     "hypertrap:n=64",
     "hypertrap:n=100,gamma=0.07",
 ]
@@ -48,7 +57,7 @@ def points(n):
 
 
 def test_every_problem_is_under_the_contract():
-    assert {spec.partition(":")[0] for spec in SPECS} | {"python", *KINDS} == set(PROBLEMS)
+    assert {spec.partition(":")[0] for spec in SPECS} | {"python", "linear", "nk", "labs", *KINDS} == set(PROBLEMS)
 
 
 @pytest.mark.parametrize("spec", SPECS)
@@ -62,6 +71,30 @@ def test_values_order_and_ties_are_the_papers(spec):
     )
     assert problem.optimum == values.max() == pytest.approx(optimum, rel=1e-15)
     assert ia.parse_problem(str(problem)) == problem
+
+
+@pytest.mark.parametrize("n", [2, 11, 32, 70])
+def test_labs_is_the_merit_factor_of_ioh(n):
+    theirs = ioh.get_problem("LABS", 1, n, ioh.ProblemClass.PBO)
+    np.testing.assert_allclose(ia.LABS(n=n)(points(n)[:200]), theirs(points(n)[:200].tolist()), rtol=1e-14)
+
+
+def test_linear_has_positive_weights_that_follow_from_its_spec():
+    problem = ia.Linear(n=12)
+    weights = problem(np.eye(12, dtype=bool))
+    np.testing.assert_array_equal(problem(points(12)), points(12) @ weights)
+    assert weights.min() >= 1
+    assert problem.optimum == weights.sum() == LINEAR != ia.Linear(n=12, instance=1).optimum
+
+
+def test_nk_has_terms_of_k_plus_one_bits_that_follow_from_its_spec():
+    """The Walsh transform shows which bits act together."""
+    problem = ia.NK(n=10, k=2)
+    values = problem(points(10))
+    order = np.bitwise_count(np.flatnonzero(abs(scipy.linalg.hadamard(1024) @ values) > 1e-9))
+    assert order.max() == 3
+    assert 0 < values.min() < values.max() == pytest.approx(NKMAX, rel=1e-14)
+    assert (problem.optimum, ia.simulate("ea", problem, runs=2, budget=50).engine) == (None, "flips")
 
 
 def test_hiddenpath_ties_the_local_optima_exactly():

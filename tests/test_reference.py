@@ -12,6 +12,7 @@ from tests import literal
 from tests.statistics import LIMIT, columns, fit_score, two_sample_score
 
 ALL, COUNTS, BITS = ("chain", "levels", "bits"), ("levels", "bits"), ("bits",)
+LEVELS, STRINGS = ("levels",), ["bits"]
 
 TIES = ("ia", "leadingones:n=8", 10**4, None)
 BIRTHS = ("opt-ia:mu=4,tau=1,p_die=1,c=0.2", "onemax:n=8", 2000, None)
@@ -48,6 +49,21 @@ SAMPLED = {
     ("mahh", "cliff:n=12,d=3", 300, None): ("chain", "levels"),
     ("bca:mu=2,lam=3", "leadingones:n=9", 300, None): BITS,
     ("clonalg:mu=3,dup=2,rho=2,fresh=1", "cliff:n=10,d=2", 300, None): COUNTS,
+    ("opt-ia:mu=3,tau=3,age=zero", "jump:n=8,k=3", 400, None): LEVELS,
+    ("rls-ageing:mu=2,tau=9,age=best", "cliff:n=10,d=3", 400, None): LEVELS,
+    ("opt-ia-star:mu=2,tau=2,age=best", "cliff:n=10,d=3", 300, None): BITS,
+    ("ia:repeats=true", "ridge:n=8", 400, None): BITS,
+    ("ea:empty=redraw", "twomax:n=11", 300, None): ("chain", "bits"),
+    ("ea:empty=shift,chi=0.5", "plateau:n=9,k=2", 300, None): ("chain",),
+    ("fast-ea:limit=8", "jump:n=8,k=4", 300, None): ("chain", "bits"),
+    ("mahh:mutation=sbm", "plateau:n=9,k=3", 400, None): ("chain", "levels"),
+    ("metropolis:alpha=5", "cliff:n=10,d=3", 400, None): ("chain", "levels"),
+    ("plus-ea:mu=2,lam=3", "needle:n=6", 200, None): LEVELS,
+    ("sd-ea:confidence=1", "jump:n=8,k=3", 600, None): LEVELS,
+    ("ga:mu=3,p_cross=0.5", "jump:n=8,k=2", 300, None): STRINGS,
+    ("lambda-ga:lam_max=4", "ising:n=10", 300, None): STRINGS,
+    ("cga:size=5", "onemax:n=12", 200, None): STRINGS,
+    ("umda:mu=2,lam=6", "leadingones:n=8", 200, None): STRINGS,
     BIRTHS: COUNTS,
     SWAPS: BITS,
     PLATEAU: BITS,
@@ -68,9 +84,9 @@ ENUMERATED = {
 
 
 def each_engine(cases):
-    """The flips engine gets every case whose function fits into a table."""
+    """The flips engine gets every case whose function fits into a table, unless its algorithm makes whole strings."""
     pairs = [(case, engine) for case in cases for engine in cases[case]]
-    pairs += [(case, "flips") for case in cases if literal.objective(case[1])[0] <= 16]
+    pairs += [(case, "flips") for case in cases if literal.objective(case[1])[0] <= 16 and cases[case] is not STRINGS]
     return [pytest.param(case, engine, id=f"{engine}-{case[0]}-{case[1]}") for case, engine in pairs]
 
 
@@ -96,6 +112,7 @@ def sampled(case, run_class=literal.Run):
     return np.array(literal.sample(*case, runs=2000, run_class=run_class), float).T
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("case", "engine"), each_engine(SAMPLED))
 def test_engine_agrees_with_sampled_runs(case, engine):
     assert two_sample_score(columns(simulated(case, engine)), sampled(case)) < LIMIT
@@ -143,6 +160,7 @@ class TwinsSurvive(literal.Run):
         return parents
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "case"),
     [

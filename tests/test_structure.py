@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 import jaxopt_ia as ia
 from jaxopt_ia._arrays import words
+from jaxopt_ia._problems.landscape import Landscape
 from jaxopt_ia._spaces.drafts import Draft, Drafts, new_deck
 from tests.results import rows
 
@@ -31,7 +32,7 @@ def updated(problem, flips=5):
     def walk(points, start):
         strings, updates = words.pack(points.T[:, None]), problem._updates
         draft = Draft(strings, new_deck(N, start.shape), updates.memo(strings), 0 * start)
-        draft = Drafts(problem, updates, None).flip_block(draft, start, flips)
+        draft = Drafts(Landscape(problem), updates, None).flip_block(draft, start, flips)
         return words.unpack(draft.strings, N)[:, 0].T, problem._fitness(updates.score(draft.memo))[0]
 
     with jax.enable_x64(True):
