@@ -11,7 +11,6 @@ import numpy as np
 from jaxopt_ia._algorithms import parse_algorithm
 from jaxopt_ia._algorithms.base import Algorithm, bind
 from jaxopt_ia._arrays.host import on_the_host
-from jaxopt_ia._toolkit.needs import Bound
 from jaxopt_ia._chains.chain import Chain, why_no_chain
 from jaxopt_ia._chains.distribution import LAST_OCTAVE, Distribution
 from jaxopt_ia._chains.moments import moments
@@ -24,6 +23,7 @@ from jaxopt_ia._problems import parse_problem
 from jaxopt_ia._problems.base import Problem
 from jaxopt_ia._problems.landscape import Landscape
 from jaxopt_ia._spec.start import read_start
+from jaxopt_ia._toolkit.needs import Bound
 
 _ACCURACY = 1e-9
 _COVERED = (

@@ -10,6 +10,10 @@ MAX_SEED = 2**64 - 1
 MAX_FORMULA_LENGTH = 200
 MAX_MAGNITUDE = 300  # decimal exponent of any number in a formula
 
+MAX_OBSERVED_VALUES = 256  # that an observer returns
+MAX_OBSERVED_TIMES = 1_000
+MAX_OBSERVED = 250_000_000  # runs * times * values
+
 MAX_EXACT_N = 10_000
 MAX_EXACT_PLATEAU = 1_024  # levels that can lead to one another; the work grows with their cube
 MAX_CDF_PLATEAU = 128

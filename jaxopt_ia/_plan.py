@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxopt_ia._algorithms import parse_algorithm
-from jaxopt_ia._algorithms.base import Algorithm, bind
+from jaxopt_ia._algorithms.base import Algorithm, bind, check_pure
 from jaxopt_ia._arrays.host import on_the_host
 from jaxopt_ia._engines import choice
 from jaxopt_ia._engines.crew import Crew, crew
@@ -65,6 +65,7 @@ class Plan:
         bits, start = (None, None) if start is None else read_start(start, n)
         with on_the_host():
             bound = bind(algorithm, landscape, start is not None)
+            check_pure(algorithm, landscape)
             request = Request(bound, landscape, budget, bits, bool(Choice(False, True).read("trace", trace)))
             observation = Observation.of(observe, at, request, runs)
             request = request._replace(observed=observation and observation.observer.reads)
@@ -82,6 +83,10 @@ class Plan:
             "engine": engine,
         }
         return cls(algorithm, request, runs, description, observation)
+
+    @property
+    def subject(self) -> tuple[Algorithm, Problem]:
+        return self.algorithm, self.request.problem.problem
 
     def _key(self) -> int:
         """The seed, mixed with what is simulated: comparisons and fits need independent samples under one seed."""
@@ -131,7 +136,9 @@ class Plan:
                 raise
             hand_over()
 
-    def _result(self, outcomes: Outcomes, improvements: list[Improvements], process: Process, team: Crew, begun: float) -> Result:
+    def _result(
+        self, outcomes: Outcomes, improvements: list[Improvements], process: Process, team: Crew, begun: float
+    ) -> Result:
         problem, observation = self.request.problem, self.observation
         trace = joined(improvements, len(outcomes.numbers)) if self.request.trace else None
         if process.drifts:  # report the function's own value of the best point

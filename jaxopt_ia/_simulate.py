@@ -55,7 +55,16 @@ def simulate(
         InputError: If anything above cannot be used, or if a user's function returns NaN.
     """
     plan = Plan.checked(
-        algorithm, problem, runs=runs, budget=budget, seed=seed, start=start, engine=engine, trace=trace, observe=observe, at=at
+        algorithm,
+        problem,
+        runs=runs,
+        budget=budget,
+        seed=seed,
+        start=start,
+        engine=engine,
+        trace=trace,
+        observe=observe,
+        at=at,
     )
     results: list[Result] = []
     with progress_bar(plan.runs, progress) as report:

@@ -263,10 +263,14 @@ class Run:
 
     def cga(self, cells):
         winner, loser = sorted([self.sampled(), self.sampled()], key=lambda cell: -cell.fitness)
-        self.estimate(p + (a - b) / self.size for p, a, b in zip(self.frequencies, winner.bits, loser.bits, strict=True))
+        self.estimate(
+            p + (a - b) / self.size for p, a, b in zip(self.frequencies, winner.bits, loser.bits, strict=True)
+        )
 
     def umda(self, cells):
-        kept = sorted(self.shuffled([self.sampled() for _ in range(self.lam)]), key=lambda cell: -cell.fitness)[: self.mu]
+        kept = sorted(self.shuffled([self.sampled() for _ in range(self.lam)]), key=lambda cell: -cell.fitness)[
+            : self.mu
+        ]
         self.estimate(sum(column) / self.mu for column in zip(*(cell.bits for cell in kept), strict=True))
 
     def with_ageing(self, parents):

@@ -42,7 +42,9 @@ def test_no_imports_go_round_in_a_circle():
     graph = {name(path): set() for path in SOURCES}
     for path, tree in SOURCES.items():
         for node in (node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom) and node.module in graph):
-            graph[name(path)] |= {full if (full := f"{node.module}.{a.name}") in graph else node.module for a in node.names}
+            graph[name(path)] |= {
+                full if (full := f"{node.module}.{a.name}") in graph else node.module for a in node.names
+            }
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(SOURCES)
 
 

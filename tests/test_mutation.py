@@ -11,9 +11,9 @@ import pytest
 
 import jaxopt_ia as ia
 from jaxopt_ia._algorithms.base import bind
-from jaxopt_ia._problems.landscape import Landscape
 from jaxopt_ia._arrays import words
 from jaxopt_ia._operators.hypermutation import hypermutation
+from jaxopt_ia._problems.landscape import Landscape
 from jaxopt_ia._spaces.base import Crowd
 from jaxopt_ia._spaces.bits import Bits
 from tests import literal
@@ -131,6 +131,7 @@ def test_mutation_potential_is_not_rounded_down_by_floats(c, n, flips):
 @pytest.mark.parametrize("n", [10, 49, 100])
 def test_a_potential_that_follows_the_fitness_is_not_rounded_up_by_floats(n):
     limits = [
-        hypermutation(n, 1, "geq", kind)._limit(Landscape(ia.OneMax(n=n)), np.arange(1, n)) for kind in ("proportional", "inverse")
+        hypermutation(n, 1, "geq", kind)._limit(Landscape(ia.OneMax(n=n)), np.arange(1, n))
+        for kind in ("proportional", "inverse")
     ]
     assert np.array(limits).tolist() == [[*range(1, n)], [*range(n - 1, 0, -1)]]

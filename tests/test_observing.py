@@ -31,7 +31,9 @@ def everything(state):
 )
 def test_an_elitist_is_seen_at_the_best_value_so_far(algorithm, problem, engine, runs):
     plain = ia.simulate(algorithm, problem, runs=runs, budget=200, engine=engine, trace=True)
-    watched = ia.simulate(algorithm, problem, runs=runs, budget=200, engine=engine, observe=lambda s: s.fitness[0], at=TIMES)
+    watched = ia.simulate(
+        algorithm, problem, runs=runs, budget=200, engine=engine, observe=lambda s: s.fitness[0], at=TIMES
+    )
     np.testing.assert_array_equal(rows(watched), rows(plain))
     expected = np.full((runs, len(TIMES)), np.nan)
     for run, evaluations, fitness in zip(plain.trace.run, plain.trace.evaluations, plain.trace.fitness, strict=True):
@@ -71,8 +73,14 @@ def test_the_engine_holds_what_is_read_and_the_memory_is_seen():
     def engine(observe):
         return ia.simulate("rls", "onemax:n=9", runs=1, budget=1, observe=observe).engine
 
-    assert [engine(f) for f in (lambda s: s.ones, lambda s: s.ages, lambda s: s.population)] == ["chain", "levels", "bits"]
-    result = ia.simulate("cga:size=4", "onemax:n=30", runs=3, budget=9, observe=lambda s: {"p": s.memory[:2]}, at=[0, 2])
+    assert [engine(f) for f in (lambda s: s.ones, lambda s: s.ages, lambda s: s.population)] == [
+        "chain",
+        "levels",
+        "bits",
+    ]
+    result = ia.simulate(
+        "cga:size=4", "onemax:n=30", runs=3, budget=9, observe=lambda s: {"p": s.memory[:2]}, at=[0, 2]
+    )
     assert list(result.observations) == ["run", "t", "p[0]", "p[1]"]
     assert set(table(result, "p[0]")[:, 0]) == {0.5}
     assert set(table(result, "p[0]")[:, 1]) <= {0.25, 0.5, 0.75}

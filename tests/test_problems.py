@@ -84,7 +84,7 @@ def test_linear_has_positive_weights_that_follow_from_its_spec():
     weights = problem(np.eye(12, dtype=bool))
     np.testing.assert_array_equal(problem(points(12)), points(12) @ weights)
     assert weights.min() >= 1
-    assert problem.optimum == weights.sum() == LINEAR != ia.Linear(n=12, instance=1).optimum
+    assert problem.optimum == weights.sum() == 62385.0 != ia.Linear(n=12, instance=1).optimum
 
 
 def test_nk_has_terms_of_k_plus_one_bits_that_follow_from_its_spec():
@@ -93,7 +93,7 @@ def test_nk_has_terms_of_k_plus_one_bits_that_follow_from_its_spec():
     values = problem(points(10))
     order = np.bitwise_count(np.flatnonzero(abs(scipy.linalg.hadamard(1024) @ values) > 1e-9))
     assert order.max() == 3
-    assert 0 < values.min() < values.max() == pytest.approx(NKMAX, rel=1e-14)
+    assert 0 < values.min() < values.max() == pytest.approx(0.77735, rel=1e-14)
     assert (problem.optimum, ia.simulate("ea", problem, runs=2, budget=50).engine) == (None, "flips")
 
 

@@ -68,14 +68,28 @@ def test_what_cells_tell():
     def looking(run, cells, mu=2):
         made = run.evaluate(np.array([[1, 1, 0, 0], [0, 0, 0, 1], [1, 1, 1, 0]], bool))
         pool = (cells + made)[1:].with_ages(jnp.arange(4)).keep(np.array([1, 1, 0, 1], bool))
-        facts = [pool.fitness, pool.ones, pool.alive, pool.ages * pool.alive, pool.gain(made[0]), pool.distance(made[-1])]
+        facts = [
+            pool.fitness,
+            pool.ones,
+            pool.alive,
+            pool.ages * pool.alive,
+            pool.gain(made[0]),
+            pool.distance(made[-1]),
+        ]
         run.recall(jnp.zeros((6, 4)))
         run.remember(jnp.stack(facts) * 1.0)
         return run.select(pool.keep(True) + cells, mu=2)
 
     algorithm, problem = ia.Recipe(looking), ia.Function(lambda x: x @ jnp.arange(4), n=4, minimize=True)
     state, info = algorithm.step(jax.random.key(1), algorithm.init(jax.random.key(0), problem, "0110")[0], problem)
-    assert state.memory.tolist() == [[3, 1, 3, 3], [2, 2, 1, 3], [1, 1, 0, 1], [0, 1, 0, 3], [-2, 0, -2, -2], [1, 1, 4, 0]]
+    assert state.memory.tolist() == [
+        [3, 1, 3, 3],
+        [2, 2, 1, 3],
+        [1, 1, 0, 1],
+        [0, 1, 0, 3],
+        [-2, 0, -2, -2],
+        [1, 1, 4, 0],
+    ]
     assert (type(state), info.evaluations, state.fitness.tolist()) == (ia.StateWithMemory, 3, [1, 3])
 
 
@@ -90,7 +104,9 @@ def test_a_sweep_over_any_float_compiles_once():
         return run.accept(cells, offspring, jnp.exp(offspring.gain(cells) / heat))
 
     before = programs._program.cache_info().misses
-    found = [ia.simulate(ia.Recipe(annealed, heat=heat), "onemax:n=9", runs=8, budget=99) for heat in (0.1, "n/2", 50.0)]
+    found = [
+        ia.simulate(ia.Recipe(annealed, heat=heat), "onemax:n=9", runs=8, budget=99) for heat in (0.1, "n/2", 50.0)
+    ]
     assert programs._program.cache_info().misses - before == 1
     assert found[0].success.all() > found[2].success.all()
 
@@ -142,10 +158,12 @@ def test_without_cells_there_is_no_start(algorithm):
 
 
 def test_help_explains_the_keys():
-    assert all(f"\n        {key}: " in ia.OptIA.__doc__ for key in ("mu", "tau", "p_die", "dup", "c", "fcm", "age"))
+    assert all(f"\n    {key}: " in ia.OptIA.__doc__ for key in ("mu", "tau", "p_die", "dup", "c", "fcm", "age"))
 
 
-SOURCE = "def mine(run, cells, chi=1, empty='count'):\n    return run.accept(cells, run.mutate(cells, chi, empty=empty))\n"
+SOURCE = (
+    "def mine(run, cells, chi=1, empty='count'):\n    return run.accept(cells, run.mutate(cells, chi, empty=empty))\n"
+)
 
 
 def test_a_file_in_a_study(tmp_path):
@@ -155,7 +173,9 @@ def test_a_file_in_a_study(tmp_path):
     assert ia.parse_algorithm(str(algorithm)) == algorithm != ia.parse_algorithm(spec)
     asked = {"algorithms": [f"{spec},chi=[2,3]"], "problems": ["onemax:n=12"], "runs": 4}
     study = ia.run_study(asked, tmp_path / "study")
-    np.testing.assert_array_equal(rows(study.select(chi=2)[0]), rows(ia.simulate(f"{spec},chi=2", "onemax:n=12", runs=4)))
+    np.testing.assert_array_equal(
+        rows(study.select(chi=2)[0]), rows(ia.simulate(f"{spec},chi=2", "onemax:n=12", runs=4))
+    )
 
     (tmp_path / "my.py").rename(tmp_path / "moved.py")
     moved = asked | {"algorithms": [asked["algorithms"][0].replace("my.py", "moved.py")]}

@@ -1,9 +1,11 @@
 """What every algorithm shares: being bound to a problem, and `init` and `step` over boolean arrays."""
 
 import copy
+import dataclasses
+import math
 import warnings
-from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, Self
+from collections.abc import Mapping
+from typing import Any, Self
 
 import jax
 from jax import Array
@@ -20,6 +22,8 @@ from jaxopt_ia._toolkit.cells import Cells
 from jaxopt_ia._toolkit.needs import Bound, needs_of
 from jaxopt_ia._toolkit.run import Run
 from jaxopt_ia._toolkit.script import recorded
+from jaxopt_ia._tracing.content import digest
+from jaxopt_ia._tracing.purity import why_impure
 
 
 class Algorithm(Config):
@@ -52,9 +56,10 @@ class Algorithm(Config):
         return str(self)
 
     @property
-    def _digest(self) -> str | None:
-        """Of the content, for an algorithm whose spec only points to it."""
-        return None
+    def _content(self) -> Any:
+        """What it is known by if its spec does not say all."""
+        values = [getattr(self, field.name) for field in dataclasses.fields(self) if field.name != "name"]
+        return values if any(map(callable, values)) else None
 
     def _with(self, **values: Any) -> Self:
         """A copy with unchecked values."""
@@ -91,6 +96,27 @@ class Algorithm(Config):
         landscape = Landscape(parse_problem(problem))
         landscape.check_precision()
         return stepping.step(bind(self, landscape).script, key, state, landscape)
+
+
+def digest_of(algorithm: Algorithm) -> str | None:
+    """Of the content, for an algorithm with a user's code."""
+    return algorithm._content and digest([algorithm._identity, algorithm._content])
+
+
+def age_limit(algorithm: Algorithm, n: int) -> float:
+    return getattr(algorithm._at(n), "tau", math.inf)
+
+
+def check_pure(algorithm: Algorithm, problem: Landscape) -> None:
+    """A trace would freeze the noise of a user's code."""
+    own = algorithm._at(problem.n)
+
+    def trace() -> Any:
+        script, _ = recorded(own._generation, own._size, problem, ())
+        return script.text.signature, repr(script.text.operations), digest(script.arguments)
+
+    if own._content and (cause := why_impure(own, trace)):
+        raise InputError(f"JAX would freeze {algorithm}, since {cause}. Draw with run.uniform or a key of jax.random.")
 
 
 def bind(algorithm: Algorithm, problem: Landscape, has_start: bool = False) -> Bound:

@@ -47,7 +47,12 @@ class Heuristic(Algorithm):
 
     def _generation(self, run: Run, cells: Cells) -> Cells:
         points = self.vary(run.key(), _state(cells))
-        if not _is_array(points) or jnp.result_type(points) != bool or np.ndim(points) > 2 or np.shape(points)[-1:] != (run.n,):
+        if (
+            not _is_array(points)
+            or jnp.result_type(points).kind != "b"
+            or np.ndim(points) > 2
+            or np.shape(points)[-1:] != (run.n,)
+        ):
             raise InputError(f"vary must return bool[lam, {run.n}] or bool[{run.n}], not {_kind(points)}.")
         offspring = run.evaluate(points)
         if self.select is None:

@@ -26,9 +26,9 @@ class _Clonal(Ageing):
 class OptIA(_Clonal):
     """Opt-IA: cloning, static hypermutation, hybrid ageing.
 
-    Algorithm 6 of the paper. Each generation clones every cell `dup` times and hypermutates the clones. An offspring that
-    is fitter than its parent has age 0, and any other its parent's. All grow one older, and one past `tau` dies with
-    probability `p_die`. The best `mu` survive, and random newborns fill what is left.
+    Algorithm 6 of the paper. Each generation clones every cell `dup` times and hypermutates the clones. An offspring
+    that is fitter than its parent has age 0, and any other its parent's. All grow one older, and one past `tau` dies
+    with probability `p_die`. The best `mu` survive, and random newborns fill what is left.
 
     `mutation` puts another operator in hypermutation's place: hypermacromutation, standard bit mutation, fast
     hypermutation, or your own pure JAX function `mutation(key, x)` from bool[n] to bool[n].

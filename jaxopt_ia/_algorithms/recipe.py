@@ -1,8 +1,6 @@
 """A user's own algorithm, as a generation made of the toolkit's operators."""
 
 import dataclasses
-import functools
-import hashlib
 import inspect
 from collections.abc import Callable
 from typing import Any, Self
@@ -15,6 +13,7 @@ from jaxopt_ia._spec.config import Parameter, parameter, setting
 from jaxopt_ia._spec.kinds import Loose, Range, Text, canonical
 from jaxopt_ia._toolkit.cells import Cells
 from jaxopt_ia._toolkit.run import Run
+from jaxopt_ia._tracing.content import digest
 
 _SIZE = Range(0, MAX_CLONES, whole=True)
 
@@ -63,7 +62,9 @@ class Recipe(Algorithm):
 
     def _at(self, n: int) -> Self:
         keys = vars(self)["_defaults"] | self._keys
-        return self._with(_keys={key: (_SIZE if key == "mu" else Loose()).read(key, keys[key], n) for key in sorted(keys)})
+        return self._with(
+            _keys={key: (_SIZE if key == "mu" else Loose()).read(key, keys[key], n) for key in sorted(keys)}
+        )
 
     @property
     def _size(self) -> int:
@@ -74,7 +75,12 @@ class Recipe(Algorithm):
 
     @property
     def _settings(self) -> list[str]:
-        return [setting(*item) for item in self._keys.items()]
+        plain = str, int, float, type(None)
+        return [setting(k, v if isinstance(v, plain) else f"<{digest(v)[:8]}>") for k, v in self._keys.items()]
+
+    @property
+    def _content(self) -> Any:
+        return [self._function]
 
     @property
     def _identity(self) -> str:
@@ -114,9 +120,9 @@ class PythonRecipe(Recipe):
         vars(self).update(state)
         self._take(vars(self)["_source"].function(self.name, self.file), self._keys)
 
-    @functools.cached_property
-    def _digest(self) -> str:
-        return hashlib.sha256(repr([vars(self)["_source"].text.strip(), self.name, *self._settings]).encode()).hexdigest()
+    @property
+    def _content(self) -> Any:
+        return [vars(self)["_source"].text.strip(), self.name]
 
     def __str__(self) -> str:
         return f"python:{','.join([setting('file', self.file), setting('name', self.name), *self._settings])}"

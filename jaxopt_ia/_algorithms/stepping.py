@@ -74,7 +74,9 @@ def _init(script: Script, key: Array, problem: Landscape, start: Array | None) -
 
 
 @jax.jit
-def _step(script: Script, key: Array, population: Array, ages: Array, memory: list[Array], problem: Landscape) -> tuple[Any, Info]:
+def _step(
+    script: Script, key: Array, population: Array, ages: Array, memory: list[Array], problem: Landscape
+) -> tuple[Any, Info]:
     own, space = Key.from_jax(key), Bits(problem)
     if script.text.mu:
         genes = words.pack(population.astype(bool).T[..., None])
@@ -88,7 +90,9 @@ def _step(script: Script, key: Array, population: Array, ages: Array, memory: li
     return _report(script, cells, frame.memory, frame.evaluated, problem)
 
 
-def _report(script: Script, cells: Crowd, memory: list[Array], evaluated: Sequence[Evaluated], problem: Landscape) -> tuple[Any, Info]:
+def _report(
+    script: Script, cells: Crowd, memory: list[Array], evaluated: Sequence[Evaluated], problem: Landscape
+) -> tuple[Any, Info]:
     """A batch of one run, in the public form."""
     chex.assert_shape([cells.score, cells.age], (cells.size, 1))
     tally = record(empty_tally(evaluated[0].cells), evaluated, problem, jnp.iinfo(cells.age.dtype).max)

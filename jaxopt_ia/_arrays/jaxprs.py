@@ -117,7 +117,9 @@ def fingerprint(value: Any) -> str:
         steps = list(equations(jaxpr))
         variables = [*jaxpr.outvars, *(variable for step in steps for variable in step.invars)]
         bodies = [value, *jax.tree.leaves([step.params for step in steps])]
-        constants = [v.val for v in variables if isinstance(v, core.Literal)] + [c for b in bodies for c in getattr(b, "consts", ())]
+        constants = [v.val for v in variables if isinstance(v, core.Literal)] + [
+            c for b in bodies for c in getattr(b, "consts", ())
+        ]
         return f"{jaxpr} {hashlib.sha256(b' '.join(map(_bytes, constants))).hexdigest()}"
     return repr(value)
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxopt_ia._toolkit.needs import Bound, GenerationLaw
 from jaxopt_ia._arrays.discrete import log_choose
 from jaxopt_ia._operators.laws import NEGLIGIBLE, Law, LevelArray
 from jaxopt_ia._operators.mutation import Mutation
 from jaxopt_ia._problems.landscape import Landscape
+from jaxopt_ia._toolkit.needs import Bound, GenerationLaw
 
 _BLOCK_ENTRIES = 2**18
 _MOST_WORK = 1.5e9  # some ten seconds
@@ -21,7 +21,9 @@ def has_affordable_law(mutation: Mutation, problem: Landscape) -> bool:
     return mutation.law_work(problem) <= _MOST_WORK
 
 
-def blocks(mutation: Mutation, problem: Landscape, negligible: float, levels: LevelArray | None = None) -> list[LevelArray]:
+def blocks(
+    mutation: Mutation, problem: Landscape, negligible: float, levels: LevelArray | None = None
+) -> list[LevelArray]:
     """`levels`, by default 0 ... n, in parts whose laws have a bounded number of entries."""
     levels = np.arange(problem.n + 1) if levels is None else levels
     size = max(1, _BLOCK_ENTRIES // mutation.law_width(problem, negligible))

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxopt_ia._operators.tally import solved
 from jaxopt_ia._arrays.discrete import log_choose
 from jaxopt_ia._chains.chain import Chain
 from jaxopt_ia._chains.wide import RAREST
 from jaxopt_ia._operators.laws import Floats, LevelArray
+from jaxopt_ia._operators.tally import solved
 
 GOAL, SOURCE = 0, -1
 """Level u is state u + 1, unless it is optimal. The source comes before the first evaluation."""

@@ -59,7 +59,10 @@ def remove_damaged(folder: Path) -> None:
         stamp.touch()
 
 
-def configure_jax() -> None:
+def configure_jax(only_cpu: bool = False) -> None:
+    """`only_cpu` leaves the GPUs to workers."""
+    if only_cpu:
+        jax.config.update("jax_platforms", "cpu")
     folder = _cache_folder()
     if folder:
         remove_damaged(folder)

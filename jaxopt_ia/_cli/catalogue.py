@@ -10,7 +10,7 @@ from jaxopt_ia._algorithms import ALGORITHMS
 from jaxopt_ia._engines.crew import crew
 from jaxopt_ia._limits import MAX_RUNS
 from jaxopt_ia._problems import PROBLEMS
-from jaxopt_ia._spec.config import REQUIRED, Config, Parameter, setting
+from jaxopt_ia._spec.config import REQUIRED, Config, Parameter, keys_of, setting
 
 
 def _usage(key: str, declared: Parameter) -> str:
@@ -23,9 +23,9 @@ def _tables(title: str, classes: Mapping[str, type[Config]]) -> list[Table]:
     names.columns[0].no_wrap = keys.columns[0].no_wrap = True
     owners: dict[str, dict[tuple[str, str], list[str]]] = {}  # of each key, by what it means and accepts
     for name, cls in classes.items():
-        usage = " ".join(_usage(*item) for item in cls._parameters().items())
+        usage = " ".join(_usage(*item) for item in keys_of(cls).items())
         names.add_row(name, usage, (cls.__doc__ or "").partition("\n")[0])
-        for key, declared in cls._parameters().items():
+        for key, declared in keys_of(cls).items():
             owners.setdefault(key, {}).setdefault((declared.meaning, declared.kind.describe()), []).append(name)
     for key, senses in owners.items():
         for (meaning, accepted), own in senses.items():

@@ -21,6 +21,9 @@ _Start = Annotated[
     str | None, typer.Option(metavar="BITS", help='The initial cells, as 0110 or "1^1 0^(n-1)".', show_default="random")
 ]
 _Folder = Annotated[list[str], typer.Argument(metavar="PATH...", help="Folders of studies, and files of run --out.")]
+_Device = Annotated[
+    str | None, typer.Option(metavar="NAME", help="cpu, gpu, gpu:1 or gpu:0,gpu:1.", show_default="auto")
+]
 _Json = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the table.")]
 
 
@@ -58,6 +61,7 @@ def run(
     plot: Annotated[str | None, typer.Option(metavar="FILE", help="Save plots as .png, .svg or .pdf.")] = None,
     trace: Annotated[bool, typer.Option("--trace", help="Keep every improvement, for --plot and Parquet.")] = False,
     json: _Json = False,
+    device: _Device = None,
 ) -> None:
     """Simulate an algorithm on a problem and print the distribution of its runtime."""
     from jaxopt_ia._cli import cache, output
@@ -75,7 +79,7 @@ def run(
     for writer, path in writers:
         writer.check_destination(path)
     result = jaxopt_ia.simulate(
-        algorithm, problem, runs=runs, budget=budget, seed=seed, start=start, engine=engine, trace=trace
+        algorithm, problem, runs=runs, budget=budget, seed=seed, start=start, engine=engine, trace=trace, device=device
     )
     try:
         for writer, path in writers:
@@ -99,14 +103,18 @@ def study(
     out: Annotated[str, typer.Option(metavar="DIR", help="The study's folder. Runs that it holds are not repeated.")],
     workers: Annotated[str | None, typer.Option(metavar="N", help="Start a local Dask cluster.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use a running Dask cluster.")] = None,
+    device: _Device = None,
 ) -> None:
     """Run a grid of simulations into a folder. The same command resumes or extends it."""
     from jaxopt_ia._cli import cache
     from jaxopt_ia._studies.grid import read_grid
     from jaxopt_ia._studies.running import chosen_cluster, run_grid
 
-    cache.configure_jax()
-    print(run_grid(read_grid(file), out, chosen_cluster(workers, scheduler), progress=True))
+    cluster = workers is not None or scheduler is not None
+    cache.configure_jax(only_cpu=cluster)
+    # A local worker sees only the device that it was given.
+    asked = device if workers is None or device is None else "cpu" if device.strip().lower() == "cpu" else None
+    print(run_grid(read_grid(file), out, chosen_cluster(workers, scheduler, device), progress=True, device=asked))
     _tell(f"\nFor rankings and plots: jaxopt-ia report {shlex.quote(out)} --out report.html")
 
 
@@ -139,6 +147,23 @@ def export(
 
     load(folder).export(out, format=format, runs=runs)
     _tell(f"Wrote {out}.")
+
+
+@app.command()
+def devices(
+    check: Annotated[bool, typer.Option("--check", help="Hold each against the CPU and exact, and time it.")] = False,
+    device: _Device = None,
+) -> None:
+    """List the devices, and check that they can be trusted."""
+    from jaxopt_ia._cli import cache, devices
+
+    cache.configure_jax()
+    print(devices.listing())
+    failed = False
+    for holds, line in devices.check(device) if check else ():
+        print(line, flush=True)
+        failed |= not holds
+    raise typer.Exit(int(failed))
 
 
 @app.command("list")

@@ -73,7 +73,9 @@ def _flips(request: Request) -> Process:
     if not needs.lone_offspring:
         return Stepwise.of(request, Flips(problem, needs.broods))
     skipping = needs.mutations[0].past_copies(problem.n) if needs.copies_are_idle else None
-    return Stepwise.of(request, OneString(problem, needs.broods, elitist=needs.elitist, past_copies=bool(skipping)), [skipping])
+    return Stepwise.of(
+        request, OneString(problem, needs.broods, elitist=needs.elitist, past_copies=bool(skipping)), [skipping]
+    )
 
 
 ENGINES = {  # the fastest first

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxopt_ia._operators.tally import solved
 from jaxopt_ia._arrays.words import word_count
 from jaxopt_ia._engines.log import Log
 from jaxopt_ia._engines.process import Process, Runs
 from jaxopt_ia._engines.transfers import fetched
 from jaxopt_ia._errors import InputError, quoted
+from jaxopt_ia._operators.tally import solved
 
 Places = NDArray[np.int64]
 """Indices into a job's run numbers."""
@@ -40,7 +40,9 @@ class Job:
         runs = len(numbers)
         best = np.empty((runs, word_count(process.problem.n)), np.uint32)
         counters = np.empty(runs, np.int64), np.empty(runs, np.int64)
-        self._outcomes = Outcomes(numbers, *counters, np.empty(runs, bool), np.empty(runs), best, np.empty((runs, *observed)))
+        self._outcomes = Outcomes(
+            numbers, *counters, np.empty(runs, bool), np.empty(runs), best, np.empty((runs, *observed))
+        )
         self._finished = np.zeros(runs, bool)  # and not yet collected
         self._improvements: list[Improvements] = []
         self._lock = threading.Lock()

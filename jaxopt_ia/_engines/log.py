@@ -6,8 +6,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxopt_ia._operators.tally import Tally
 from jaxopt_ia._arrays.loops import fence, in_one_kernel, repeat
+from jaxopt_ia._operators.tally import Tally
 from jaxopt_ia._spaces.base import Evaluated
 
 ENTRY_BYTES = 16

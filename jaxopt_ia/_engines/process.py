@@ -6,10 +6,10 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from jaxopt_ia._toolkit.needs import Bound
-from jaxopt_ia._operators.tally import Tally, solved
 from jaxopt_ia._engines.log import Log
+from jaxopt_ia._operators.tally import Tally, solved
 from jaxopt_ia._problems.landscape import Landscape
+from jaxopt_ia._toolkit.needs import Bound
 
 
 class Request(NamedTuple):

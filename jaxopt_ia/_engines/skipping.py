@@ -20,7 +20,6 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
 
-from jaxopt_ia._operators.tally import Tally
 from jaxopt_ia._arrays import order, words
 from jaxopt_ia._arrays.counting import binomial, geometric
 from jaxopt_ia._arrays.keys import Key
@@ -30,6 +29,7 @@ from jaxopt_ia._chains.chain import Chain
 from jaxopt_ia._engines import log
 from jaxopt_ia._engines.process import Footprint, Request, Runs
 from jaxopt_ia._engines.tables import Leaps, SkipTables, skip_tables
+from jaxopt_ia._operators.tally import Tally
 from jaxopt_ia._problems.landscape import Landscape
 from jaxopt_ia._spaces.levels import Levels
 

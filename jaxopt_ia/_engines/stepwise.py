@@ -134,7 +134,9 @@ class Stepwise:
         parents = runs.state._replace(genes=space.unpacked(runs.state.genes, runs.state.score))
         tally = runs.tally._replace(best_genes=space.unpacked(runs.tally.best_genes, runs.tally.best_score))
         cells, frame = self.script.play(Key(runs.key), parents, runs.memory, space, calm=calm)
-        cells, memory = order.where(going, (cells, frame.memory), (parents, runs.memory)) if some_wait else (cells, frame.memory)
+        cells, memory = (
+            order.where(going, (cells, frame.memory), (parents, runs.memory)) if some_wait else (cells, frame.memory)
+        )
         evaluated = [group._replace(cost=group.cost * going) for group in frame.evaluated]
         runs = self._counted(runs._replace(tally=tally), evaluated)
         cells, best, scratch = space.close(cells, Best(runs.tally.best_genes, runs.tally.best_score))
@@ -163,7 +165,9 @@ class Stepwise:
     def snapshot(self, runs: Runs, names: frozenset[str]) -> dict[str, Any]:
         space, text = self.space.open(runs.scratch, runs.generations), self.script.text
         known = {"evaluations": runs.tally.evaluations, "generations": runs.generations}
-        known |= {"memory": None if text.memory is None else text.memory.unflatten(runs.memory)} | (runs.course._asdict() if runs.course else {})
+        known |= {"memory": None if text.memory is None else text.memory.unflatten(runs.memory)} | (
+            runs.course._asdict() if runs.course else {}
+        )
         return {name: known[name] if name in known else space.read(runs.state, name)[: text.mu] for name in names}
 
     def paused(self, runs: Runs) -> Runs:

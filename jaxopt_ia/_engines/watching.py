@@ -39,18 +39,26 @@ class Observation(NamedTuple):
             return None
         if at is None:
             first = min(max(request.algorithm.script.text.mu, 1), request.budget)
-            at = [min(int(t), request.budget) for t in np.geomspace(float(first), float(request.budget), _TIMES).round()]
+            at = [
+                min(int(t), request.budget) for t in np.geomspace(float(first), float(request.budget), _TIMES).round()
+            ]
         if not 0 < len(at := at if isinstance(at, range) else np.ravel(np.asarray(at, object))) <= MAX_OBSERVED_TIMES:
             raise InputError(f"at must have 1 to {MAX_OBSERVED_TIMES:,} numbers of evaluations, not {len(at):,}.")
-        times = np.unique([Range(0, request.budget, whole=True).number("A time in at", t, request.problem.n) for t in at])
+        times = np.unique(
+            [Range(0, request.budget, whole=True).number("A time in at", t, request.problem.n) for t in at]
+        )
         whole = Stepwise.of(request._replace(observed=frozenset()), Bits(request.problem))
 
         def fields() -> dict[str, Any]:
-            return jax.tree.map(lambda array: array[..., 0], whole.snapshot(whole.begin(jnp.zeros(1, "uint64")), FIELDS))
+            return jax.tree.map(
+                lambda array: array[..., 0], whole.snapshot(whole.begin(jnp.zeros(1, "uint64")), FIELDS)
+            )
 
         observation = cls(Observer.of(function, jax.eval_shape(fields)), times)
         if (count := runs * math.prod(observation.shape)) > MAX_OBSERVED:
-            raise InputError(f"Runs, times and observed values make {count:,} numbers, but the most is {MAX_OBSERVED:,}.")
+            raise InputError(
+                f"Runs, times and observed values make {count:,} numbers, but the most is {MAX_OBSERVED:,}."
+            )
         return observation
 
     @property
@@ -66,7 +74,8 @@ class Watch(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Watched:
-    """A state is observed once a generation ends past a time, so the observer seldom runs. The runs stay as they are."""
+    """A state is observed once a generation ends past a time, so the observer seldom runs. The runs stay as they
+    are."""
 
     inner: Process
     times: Any  # int64[T + 1]: ascending, and then NEVER
@@ -95,7 +104,11 @@ class Watched:
 
     def advance(self, seeds: Array, runs: Runs, going: Array) -> Runs:
         after = self.inner.advance(seeds, runs, going)
-        end = after.tally.evaluations if after.course is None else jnp.where(after.course.whole, after.tally.evaluations, NEVER)
+        end = (
+            after.tally.evaluations
+            if after.course is None
+            else jnp.where(after.course.whole, after.tally.evaluations, NEVER)
+        )
         due = going & (lookup(self.times, runs.watch.row) < end)
 
         def noted() -> Watch:

@@ -10,7 +10,7 @@ from jax import Array, lax
 from jax.tree_util import Partial
 
 from jaxopt_ia._arrays.keys import Key
-from jaxopt_ia._arrays.loops import fence, indices, reduce_rows
+from jaxopt_ia._arrays.loops import fence, indices
 from jaxopt_ia._arrays.order import lookup
 from jaxopt_ia._errors import InputError
 from jaxopt_ia._operators import laws, walk_laws

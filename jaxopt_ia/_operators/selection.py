@@ -1,7 +1,5 @@
 """Selection."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jax import Array

@@ -6,11 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
+from jaxopt_ia._errors import unknown
 from jaxopt_ia._plots import best_values
 from jaxopt_ia._plots.style import BAND, axes, bars, finish, line, looks, marked, names
 from jaxopt_ia._results import keys
 from jaxopt_ia._results.labels import labels as labels_of
 from jaxopt_ia._results.result import Result, as_list, grouped
+from jaxopt_ia._results.runs import has_runtimes, observed
 from jaxopt_ia._results.scaling import Scaling, bound_at, fit
 from jaxopt_ia._results.text import counted
 from jaxopt_ia._spec.calls import explained
@@ -32,7 +34,7 @@ def ecdf(results: Results, ax: Axes | None = None) -> Axes:
     """The share of runs that have succeeded by each runtime, in a 95% simultaneous band. A cross marks the budget
     where runs are censored. Where no optimum is known, it shows the share that reached each value."""
     results, ax = as_list(results), axes(ax)
-    if not any(result._has_runtimes for result in results):
+    if not any(has_runtimes(result) for result in results):
         return best_values.ecdf(results, ax)
     (title, labels), (low, high, logarithmic) = names(results), _runtime_range(results)
     faint = BAND | {"alpha": min(BAND["alpha"], 0.45 / len(results))}
@@ -55,7 +57,7 @@ def histogram(results: Results, ax: Axes | None = None) -> Axes:
     """The share of all runs in each bin of runtime. Censored runs are in no bin; the legend counts them.
     Where no optimum is known, the bins are of the best value."""
     results, ax = as_list(results), axes(ax)
-    if not any(result._has_runtimes for result in results):
+    if not any(has_runtimes(result) for result in results):
         return best_values.histogram(results, ax)
     (title, labels), (low, high, logarithmic) = names(results), _runtime_range(results)
     bins = int(np.clip(2 * max(result.runs for result in results) ** (1 / 3), 10, 60))
@@ -100,6 +102,23 @@ def fixed_budget(results: Results, ax: Axes | None = None) -> Axes:
         ax.fill_between(curve.budget.astype(float), *band, color=drawn.get_color(), **BAND)
     ax.set(xscale="log")
     return finish(ax, title, "Evaluations", "Best so far (mean, quartiles)")
+
+
+@explained
+def observations(results: Results, column: str | None = None, ax: Axes | None = None) -> Axes:
+    """The median over the runs of what `observe` returned, between its quartiles. By default its first column."""
+    results, ax = as_list(results), axes(ax)
+    title, labels = names(results)
+    column = observed(results[0]).columns[0] if column is None else column
+    for (times, columns, values), label in zip(map(observed, results), labels, strict=True):
+        if column not in columns:
+            raise unknown("column", str(column), columns)
+        low, median, high = np.quantile(values[..., columns.index(column)], [0.25, 0.5, 0.75], axis=0)
+        (drawn,) = ax.plot(times.astype(float), median, label=label, **line(next(looks(ax))))
+        ax.fill_between(times.astype(float), low, high, color=drawn.get_color(), **BAND)
+    if times[0] > 0 and times[-1] > 10 * np.median(times):
+        ax.set(xscale="log")
+    return finish(ax, title, "Evaluations", f"{column} (median, quartiles)")
 
 
 @explained

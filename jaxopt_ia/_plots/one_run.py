@@ -1,6 +1,5 @@
 """One run over time."""
 
-import math
 from typing import Any
 
 import jax
@@ -8,7 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jaxopt_ia._algorithms import parse_algorithm
-from jaxopt_ia._algorithms.base import Algorithm
+from jaxopt_ia._algorithms.base import Algorithm, age_limit
+from jaxopt_ia._errors import InputError
 from jaxopt_ia._limits import MAX_SEED
 from jaxopt_ia._plots.style import BAND, axes, finish, points
 from jaxopt_ia._problems import parse_problem
@@ -56,7 +56,7 @@ def one_run(
     lower: Any = ax.twinx()
     handles = lower.plot(time, ages[1], color="C1", linewidth=1, linestyle="-.", label="age: oldest to youngest cell")
     lower.fill_between(time, *ages, color="C1", **BAND)
-    tau = getattr(algorithm._at(problem.n), "tau", math.inf)
+    tau = age_limit(algorithm, problem.n)
     if tau <= 2 * ages.max():
         handles.append(lower.axhline(tau, color="C3", linestyle="--", linewidth=1, label="τ"))
     _confine(lower, 0.02, 0.38, 0, lower.get_ylim()[1])
@@ -89,7 +89,10 @@ def _history(algorithm: Algorithm, problem: Problem, generations: int, seed: int
 
     with jax.enable_x64(True):
         keys = jax.random.split(jax.random.key(np.uint64(seed)), generations + 1)
-        state, first = observed(*algorithm.init(keys[0], problem, start))
+        state, info = algorithm.init(keys[0], problem, start)
+        if not len(state.ages):
+            raise InputError(f"{algorithm} keeps no population to draw. Use observe= and plot.observations.")
+        state, first = observed(state, info)
         later = jax.lax.scan(lambda state, key: observed(*algorithm.step(key, state, problem)), state, keys[1:])[1]
     (fitness, ages), found = jax.tree.map(np.append, first, later)
     end = found.argmax() + 1 if found.any() else None

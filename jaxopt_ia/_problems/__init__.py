@@ -6,30 +6,15 @@ from jaxopt_ia._problems.clauses import MaxSAT
 from jaxopt_ia._problems.graphs import MaxCut, VertexCover
 from jaxopt_ia._problems.positional import HiddenPath, HyperTrap, LeadingOnes
 from jaxopt_ia._problems.python_file import PythonFile
+from jaxopt_ia._problems.standard import LABS, NK, Ising, Linear, Needle, Plateau, Ridge, TwoMax
 from jaxopt_ia._problems.sums import Knapsack, Partition
 from jaxopt_ia._problems.unitation import Cliff, Jump, OneMax, SimpleTrap, ZeroMax
-from jaxopt_ia._spec.config import CATALOGUES, parse
+from jaxopt_ia._spec.config import catalogue, parse
 
-PROBLEMS: dict[str, type[Problem]] = {
-    problem._name: problem
-    for problem in (
-        OneMax,
-        ZeroMax,
-        LeadingOnes,
-        Jump,
-        Cliff,
-        SimpleTrap,
-        HiddenPath,
-        HyperTrap,
-        MaxSAT,
-        Partition,
-        MaxCut,
-        VertexCover,
-        Knapsack,
-        PythonFile,
-    )
-}
-CATALOGUES["problem"] = PROBLEMS
+_PAPER = OneMax, ZeroMax, LeadingOnes, Jump, Cliff, SimpleTrap, HiddenPath, HyperTrap
+_STANDARD = TwoMax, Plateau, Needle, Ridge, Ising, Linear, NK, LABS
+_INSTANCES = MaxSAT, Partition, MaxCut, VertexCover, Knapsack
+PROBLEMS: dict[str, type[Problem]] = catalogue("problem", *_PAPER, *_STANDARD, *_INSTANCES, PythonFile)
 
 
 def parse_problem(spec: str | Problem) -> Problem:

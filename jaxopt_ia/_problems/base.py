@@ -124,6 +124,11 @@ class Problem(Config):
         return None
 
     @property
+    def _study_digest(self) -> str | None:
+        """What a study knows it by. Unlike `_digest`, it may depend on the version of Python."""
+        return self._digest
+
+    @property
     def _identity(self) -> str:
         """What of the problem goes into the random keys."""
         return str(self)

@@ -22,6 +22,7 @@ from jaxopt_ia._problems.base import SIZE, Problem
 from jaxopt_ia._problems.user_update import UsersUpdate
 from jaxopt_ia._spec.config import REQUIRED, Number, parameter
 from jaxopt_ia._spec.kinds import Choice, Range
+from jaxopt_ia._tracing.content import digest
 from jaxopt_ia._tracing.digits import Structure
 from jaxopt_ia._tracing.traced import Traced, UntraceableError
 from jaxopt_ia._updates.base import Updates
@@ -84,6 +85,10 @@ class Function(Problem):
     @property
     def _identity(self) -> str:
         return f"function:n={self.n}"  # a new label must not change the runs
+
+    @property
+    def _study_digest(self) -> str:
+        return self._digest or digest([self.function, self.update, self.n, self.minimize, self.unitation, self.host])
 
     @functools.cached_property
     def _traced(self) -> Traced | None:

@@ -5,13 +5,11 @@
 
 import dataclasses
 import operator
-from collections.abc import Callable
 from typing import Any
 
 import jax
 
 from jaxopt_ia._problems.base import Problem
-from jaxopt_ia._updates.base import Updates
 
 
 def _of_problem(name: str) -> Any:
@@ -35,6 +33,7 @@ class Landscape:
     may_be_negative = _of_problem("_may_be_negative")
     identity = _of_problem("_identity")
     digest = _of_problem("_digest")
+    content = _of_problem("_study_digest")
 
     # Evaluation
     score = _of_problem("_score")

@@ -89,7 +89,9 @@ class _Sum(Sized):
 
     @functools.cached_property
     def _updates(self) -> Terms:
-        return Terms(self.n, [(0, self._group)], [0], "int32" if self._largest < 2**31 else "int64", lambda total: total)
+        return Terms(
+            self.n, [(0, self._group)], [0], "int32" if self._largest < 2**31 else "int64", lambda total: total
+        )
 
     def _score(self, strings: Array, wanted: Any = True) -> Array:
         return self._updates.score(self._updates.memo(strings))

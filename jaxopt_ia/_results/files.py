@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from jaxopt_ia._errors import InputError
 from jaxopt_ia._results import atomic
-from jaxopt_ia._results.runs import Runs
+from jaxopt_ia._results.runs import Runs, best_points, origins
 from jaxopt_ia._version import __version__
 
 FORMAT_VERSION = 2
@@ -106,7 +106,7 @@ def _batches(result: Runs, numbers: NDArray[np.int64], schema: Any) -> Iterator[
     shared |= {name: None if (goal := getattr(result, name)) is None else float(goal) for name in ("optimum", "bound")}
     shared |= {"release": __version__, "format_version": FORMAT_VERSION, "content": result._content}
     own = {name: getattr(result, name) for name in ("evaluations", "generations", "success", "best_fitness")}
-    sizes = [origin.runs for origin in result._origins]
+    sizes = [origin.runs for origin in origins(result)]
     origin = np.arange(len(sizes), dtype=np.int32).repeat(sizes)
     own["run"] = numbers - np.cumsum([0, *sizes])[origin]
     if result.trace and TRACE_COLUMNS[0] in schema.names:
@@ -119,7 +119,7 @@ def _batches(result: Runs, numbers: NDArray[np.int64], schema: Any) -> Iterator[
         count = len(columns["run"])
         columns["best"] = _best_as_text(result, rows) if result._packed_best.size else pa.nulls(count, pa.string())
         for name in "seed", "engine", "planned_runs":
-            values = [getattr(each, name) for each in result._origins]
+            values = [getattr(each, name) for each in origins(result)]
             columns[name] = pa.array(values, SCHEMA.field(name).type).take(origin[rows])
         for name, value in shared.items():
             columns[name] = pa.repeat(pa.scalar(value, SCHEMA.field(name).type), count)
@@ -127,7 +127,7 @@ def _batches(result: Runs, numbers: NDArray[np.int64], schema: Any) -> Iterator[
 
 
 def _best_as_text(result: Runs, rows: slice) -> Any:
-    digits = result._best(rows).view(np.uint8) + ord("0")
+    digits = best_points(result, rows).view(np.uint8) + ord("0")
     return pa.array(digits.view(f"S{result.n}")[:, 0], pa.binary(result.n)).cast(pa.string())
 
 

@@ -12,7 +12,7 @@ from jaxopt_ia._algorithms import ALGORITHMS
 from jaxopt_ia._errors import InputError, unknown
 from jaxopt_ia._problems import PROBLEMS
 from jaxopt_ia._results.runs import Runs
-from jaxopt_ia._spec.config import REQUIRED, split
+from jaxopt_ia._spec.config import REQUIRED, keys_of, name_of, split
 from jaxopt_ia._spec.kinds import Range, canonical
 
 SIDES: dict[str, Mapping[str, Any]] = {"algorithm": ALGORITHMS, "problem": PROBLEMS}
@@ -32,14 +32,14 @@ class Spec(NamedTuple):
         """A value of this key in its checked form, with a formula worked out."""
         if self.cls is None or value is None:
             return value
-        return self.cls._parameters()[key].kind.read(key, value, n)
+        return keys_of(self.cls, [key])[key].kind.read(key, value, n)
 
 
 @functools.lru_cache(maxsize=2**15)
 def read(spec: str, side: str) -> Spec:
     try:
         cls, typed = split(spec, side, SIDES[side])
-        declared = cls._parameters()
+        declared = keys_of(cls, typed)
         given = {key: declared[key].kind.read(key, typed[key]) for key in declared if key in typed}
     except InputError:
         return Spec(spec, {}, {})
@@ -48,7 +48,7 @@ def read(spec: str, side: str) -> Spec:
         with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore"):
             made = cls(**typed)
             defaults = {key: getattr(made, key) for key in declared}
-    return Spec(cls._name, given, {key: value for key, value in defaults.items() if key not in given}, cls)
+    return Spec(name_of(cls), given, {key: value for key, value in defaults.items() if key not in given}, cls)
 
 
 def spec_of(result: Runs, side: str) -> Spec:

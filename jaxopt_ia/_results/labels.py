@@ -11,8 +11,8 @@ from jaxopt_ia._results import keys
 from jaxopt_ia._results.keys import Spec
 from jaxopt_ia._results.runs import Runs
 from jaxopt_ia._results.text import RAISED
-from jaxopt_ia._spec.config import REQUIRED
-from jaxopt_ia._spec.kinds import Range
+from jaxopt_ia._spec.config import REQUIRED, keys_of
+from jaxopt_ia._spec.kinds import Loose, Range
 
 _NAMES = {  # any other goes by the name of its class
     "rls": "RLS",
@@ -72,7 +72,9 @@ def shown(value: Any) -> str:
 
 
 def is_number(spec: Spec, key: str) -> bool:
-    declared = spec.cls._parameters().get(key) if spec.cls else None
+    declared = keys_of(spec.cls, [key]).get(key) if spec.cls else None
+    if declared and isinstance(declared.kind, Loose):
+        return type(spec.at(key, spec.get(key), 2**10)) in (int, float)
     return isinstance(declared.kind, Range) if declared else key == "n"
 
 
@@ -113,8 +115,10 @@ def _named(result: Runs, side: str) -> tuple[str, set[str], bool]:
 
 def _name(spec: Spec) -> str:
     if spec.cls is None:
-        inner = re.fullmatch(r"(?:function|heuristic)\((.+)\)", spec.name)
+        inner = re.fullmatch(r"(?:function|heuristic|recipe)\((.+)\)", spec.name)
         return inner[1] if inner else spec.name
+    if spec.cls in keys.SIDES["algorithm"].values() and "name" in spec.given:
+        return str(spec.given["name"])
     return _NAMES.get(spec.name, spec.cls.__name__)
 
 
@@ -135,20 +139,25 @@ def _side(results: Sequence[Runs], side: str, without: set[str], markup: Markup)
     differing, omitted = {}, []
     for name, covered, chosen in {each[0]: each for each in named}.values():
         own, first = peers[name], peers[name][0]
-        order = dict.fromkeys([*(first.cls._parameters() if first.cls else ()), "n"])
+        order = dict.fromkeys(
+            [*(keys_of(first.cls, (key for spec in own for key in spec.given)) if first.cls else ()), "n"]
+        )
         given = [key for key in order if any(key in spec.given for spec in own)]
         given = [key for key in given if key not in covered and key not in common and f"{side}.{key}" not in without]
         varied = [key for key in given if len({spec.given.get(key) for spec in own}) > 1]
-        if any("file" in spec.given for spec in own):  # n and the optimum follow from the file
+        if side == "algorithm" and "file" in first.given:  # its name is the function's
+            given = varied = [key for key in varied if key != "name"]
+        elif any("file" in spec.given for spec in own):  # n and the optimum follow from the file
             given = varied = [k for k in given if k not in ("n", "optimum") or _varies_in_a_file(own, k)]
         elif side == "problem":
             varied = [key for key in given if key in varied or key == "n" or not chosen]
         elif not chosen and not varied:
-            varied = [key for key in given if first.cls._parameters()[key].default is not REQUIRED]
+            varied = [key for key in given if keys_of(first.cls)[key].default is not REQUIRED]
         differing[name] = varied
         if rest := [_setting(first, key, markup, files) for key in given if key not in varied]:
             omitted.append(f"{markup.text(name)}: {', '.join(rest)}")
     common = [key for key in common if f"{side}.{key}" not in without and key not in named[0][1] | {"optimum"}]
+    common = [key for key in common if side == "problem" or key not in ("file", "name")]
     shared = [markup.text(named[0][0])] * (len(peers) == 1)
     shared += [_setting(specs[0], key, markup, files) for key in sorted(common, key=lambda key: key != "file")]
     each = [

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from jaxopt_ia._errors import InputError, unknown
-from jaxopt_ia._results.runs import Runs
+from jaxopt_ia._results.runs import Runs, has_runtimes
 from jaxopt_ia._results.summary import Summary
 from jaxopt_ia._results.text import RAISED, number
 from jaxopt_ia._spec.kinds import canonical
@@ -36,13 +36,13 @@ class Estimate(NamedTuple):
 
 def measure_of(asked: str | None, results: Sequence[Runs]) -> str:
     problems = {result.problem for result in results}
-    has_runtimes = {result.problem for result in results if result._has_runtimes}
+    timed = {result.problem for result in results if has_runtimes(result)}
     if asked is None:
-        return "mean" if has_runtimes == problems else "mean_best_fitness"
+        return "mean" if timed == problems else "mean_best_fitness"
     name = canonical(str(asked)).replace("-", "_")
     if name not in MEASURES:
         raise unknown("measure", str(asked), MEASURES)
-    if name in RUNTIMES and not has_runtimes:
+    if name in RUNTIMES and not timed:
         raise InputError(f"No optimum is known, so there are no runtimes. Choose a measure from: {', '.join(VALUES)}.")
     return name
 

@@ -11,7 +11,7 @@ import numpy as np
 from jaxopt_ia._errors import InputError
 from jaxopt_ia._results.reading import Piece, with_goal
 from jaxopt_ia._results.result import Result, grouped
-from jaxopt_ia._results.runs import ARRAYS
+from jaxopt_ia._results.runs import ARRAYS, origins
 from jaxopt_ia._results.trace import Trace, joined
 
 
@@ -64,7 +64,7 @@ def _merged(pieces: list[Piece]) -> Result:
         planned_runs=sum(result.planned_runs for result in results),
         trace=_trace(results),
         notes={"seeds": ", ".join(str(result.seed) for result in results)},
-        _batches=tuple(batch for result in results for batch in result._origins),
+        _batches=tuple(batch for result in results for batch in origins(result)),
     )
 
 

@@ -18,6 +18,7 @@ from jaxopt_ia._results.result import Result
 from jaxopt_ia._results.runs import ARRAYS
 from jaxopt_ia._results.spreadsheets import read_csv
 from jaxopt_ia._results.trace import joined
+from jaxopt_ia._spec.config import keys_of
 
 _SETTING = ["algorithm", "problem", "n", "seed", "engine", "start", "budget"]
 _GOAL = ["optimum", "bound", "minimize", "content", "planned_runs"]  # since format 2
@@ -117,13 +118,13 @@ def _result(fields: dict[str, Any], runs: Any) -> Result:
 def with_goal(result: Result) -> Result:
     """Format 1 has no optimum and no direction. They follow from the spec, or else from the runs."""
     spec = keys.read(result.problem, "problem")
-    if spec.cls and "file" not in spec.cls._parameters():
+    if spec.cls and "file" not in keys_of(spec.cls):
         problem = spec.cls(**spec.given)
         return dataclasses.replace(result, optimum=problem.optimum, bound=problem._bound, minimize=problem.minimize)
     reached, others = result.best_fitness[result.success], result.best_fitness[~result.success]
     optimum = spec.get("optimum")
     if cls := spec.cls or keys.SIDES["problem"].get(result.problem.partition("(")[0]):
-        minimize = bool(spec.get("minimize") if "minimize" in cls._parameters() else cls.minimize)
+        minimize = bool(spec.get("minimize") if "minimize" in keys_of(cls) else cls.minimize)
         if stated := not spec.cls and re.search(r"optimum=([-+\d.e]+)\)$", result.problem):
             optimum = float(stated[1])
         bound = float(reached[0]) if optimum is None and len(reached) else None

@@ -11,7 +11,7 @@ from jaxopt_ia._errors import InputError, quoted
 from jaxopt_ia._results import estimates
 from jaxopt_ia._results.anytime import FixedBudget, FixedTarget, fixed_budget, fixed_target
 from jaxopt_ia._results.estimates import ECDF
-from jaxopt_ia._results.runs import Runs
+from jaxopt_ia._results.runs import Runs, has_runtimes, observed
 from jaxopt_ia._results.summary import SHARES, Summary, summarise
 from jaxopt_ia._spec.calls import explained
 
@@ -47,6 +47,11 @@ class Result(Runs):
         """The best fitness within each of `budgets`, by default up to 200 on a log scale. It needs a trace."""
         return fixed_budget(self, budgets)
 
+    @property
+    def observations(self) -> "pandas.DataFrame":
+        """What `observe` returned: a row for each run and t, and a column for each of its values."""
+        return observed(self).frame()
+
     @explained
     def to_pandas(self) -> "pandas.DataFrame":
         """One row for each run, with the columns of `save`."""
@@ -64,7 +69,7 @@ class Result(Runs):
     def __repr__(self) -> str:
         best = (np.min if self.minimize else np.max)(self.best_fitness)
         succeeded = f"{np.count_nonzero(self.success):,} of {self.runs:,} runs succeeded"
-        outcome = succeeded if self._has_runtimes else f"the best of {self.runs:,} runs reached {best:,.15g}"
+        outcome = succeeded if has_runtimes(self) else f"the best of {self.runs:,} runs reached {best:,.15g}"
         return (
             f"<Result of {self.algorithm} on {self.problem}: {outcome} within {self.budget:,} evaluations"
             f"{' (partial)' * self.partial}>"

@@ -3,12 +3,13 @@
 import dataclasses
 import functools
 from collections.abc import Mapping
-from typing import NamedTuple, Self
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxopt_ia._errors import InputError
+from jaxopt_ia._results.observations import Observed
 from jaxopt_ia._results.trace import Trace
 
 ARRAYS = "evaluations", "generations", "success", "best_fitness", "_packed_best"
@@ -49,6 +50,7 @@ class Runs:
     _family: str | None = None  # in a study, the problem's spec as it was typed, less n
     _labels: Mapping[str, str] = dataclasses.field(default_factory=dict)  # a study's own, by spec
     _batches: tuple[Origin, ...] = ()  # in merged runs
+    _observed: Observed | None = None
     notes: dict[str, str] = dataclasses.field(default_factory=dict)  # for people, by topic
 
     @property
@@ -60,36 +62,58 @@ class Runs:
         """Whether these are only the first runs of an unfinished study."""
         return self.runs < self.planned_runs
 
-    @property
-    def _origins(self) -> tuple[Origin, ...]:
-        return self._batches or (Origin(self.seed or 0, self.engine, self.runs, self.planned_runs),)
-
-    @property
-    def _has_runtimes(self) -> bool:
-        """Whether an optimum is known. If not, runs have not failed: they are judged by their best values."""
-        return self.optimum is not None or bool(self.success.any())
-
     @functools.cached_property
     def best(self) -> NDArray[np.bool_]:
         """bool[runs, n]: the best point that each run evaluated. It is unpacked when first asked for."""
-        return self._best(slice(None))
+        return best_points(self, slice(None))
 
-    def _best(self, runs: slice) -> NDArray[np.bool_]:
-        if not self._packed_best.size:
-            raise InputError(
-                f"The file of {self.algorithm} on {self.problem} has lost digits of best. Use the original."
-            )
-        return np.unpackbits(self._packed_best[runs], axis=1, count=self.n, bitorder="little").view(bool)
 
-    def _first(self, runs: int) -> Self:
-        """As if only so many runs had been asked for."""
-        if runs > self.runs:
-            return self
-        arrays = {name: getattr(self, name)[:runs] for name in ARRAYS}
-        if trace := self.trace:
-            end = trace.offsets[runs]
-            arrays["trace"] = Trace(trace.evaluations[:end], trace.fitness[:end], trace.offsets[: runs + 1])
-        sizes = np.diff(np.minimum(np.cumsum([0, *(each.runs for each in self._batches)]), runs)).tolist()
-        kept = zip(self._batches, sizes, strict=True)
-        arrays["_batches"] = tuple(each._replace(runs=size, planned_runs=size) for each, size in kept if size)
-        return dataclasses.replace(self, planned_runs=runs, **arrays)
+# What other parts of the package need of a result, and users do not.
+_R = TypeVar("_R", bound=Runs)
+
+
+def origins(result: Runs) -> tuple[Origin, ...]:
+    return result._batches or (Origin(result.seed or 0, result.engine, result.runs, result.planned_runs),)
+
+
+def content_of(result: Runs) -> str | None:
+    return result._content
+
+
+def family_of(result: Runs) -> str | None:
+    return result._family
+
+
+def observed(result: Runs) -> Observed:
+    if result._observed is None:
+        raise InputError(
+            "These runs were not observed. Give simulate a function, as in observe=lambda s: s.ones.max()."
+        )
+    return result._observed
+
+
+def has_runtimes(result: Runs) -> bool:
+    """Whether an optimum is known. If not, runs have not failed: they are judged by their best values."""
+    return result.optimum is not None or bool(result.success.any())
+
+
+def best_points(result: Runs, runs: slice) -> NDArray[np.bool_]:
+    if not result._packed_best.size:
+        raise InputError(
+            f"The file of {result.algorithm} on {result.problem} has lost digits of best. Use the original."
+        )
+    return np.unpackbits(result._packed_best[runs], axis=1, count=result.n, bitorder="little").view(bool)
+
+
+def first_runs(result: _R, runs: int) -> _R:
+    """As if only so many runs had been asked for."""
+    if runs > result.runs:
+        return result
+    arrays = {name: getattr(result, name)[:runs] for name in ARRAYS}
+    if trace := result.trace:
+        end = trace.offsets[runs]
+        arrays["trace"] = Trace(trace.evaluations[:end], trace.fitness[:end], trace.offsets[: runs + 1])
+    sizes = np.diff(np.minimum(np.cumsum([0, *(each.runs for each in result._batches)]), runs)).tolist()
+    kept = zip(result._batches, sizes, strict=True)
+    arrays["_batches"] = tuple(each._replace(runs=size, planned_runs=size) for each, size in kept if size)
+    return dataclasses.replace(result, planned_runs=runs, **arrays)

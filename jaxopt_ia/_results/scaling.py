@@ -12,6 +12,7 @@ from jaxopt_ia._errors import InputError, quoted
 from jaxopt_ia._results import estimates
 from jaxopt_ia._results.estimates import Interval
 from jaxopt_ia._results.result import Result, as_list
+from jaxopt_ia._results.runs import has_runtimes
 from jaxopt_ia._spec.calls import explained
 from jaxopt_ia._spec.formulas import Formula
 
@@ -45,7 +46,7 @@ def scaling(results: Iterable[Result], bound: str | None = None) -> Scaling:
         bound: A formula in n to divide the means by, such as "n**2*log(n)".
     """
     results = as_list(results)
-    if not any(result._has_runtimes for result in results):
+    if not any(has_runtimes(result) for result in results):
         raise InputError(f"No optimum of {results[0].problem} is known, so there are no runtimes to fit.")
     fitted = fit(results, bound)
     if fitted.censored_sizes:

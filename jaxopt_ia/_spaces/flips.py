@@ -74,7 +74,9 @@ class Flips(Space):
         return cells, best.genes, self.scratch
 
     def apply(self, key: Key, mutation: Operator, clones: Crowd) -> Mutants:
-        draft, score, cost = self._mutated(key, mutation, clones, clones.genes.strings, self.scratch[0], clones.genes.memo)
+        draft, score, cost = self._mutated(
+            key, mutation, clones, clones.genes.strings, self.scratch[0], clones.genes.memo
+        )
         self.scratch = *self.scratch[1:], draft.deck  # after all mutations they are in order again
         return Mutants(Genes(draft.strings, draft.memo), score, cost)
 

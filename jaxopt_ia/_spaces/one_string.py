@@ -90,7 +90,11 @@ class OneString(Flips):
         if scratch.record:
             scratch = scratch._replace(record=scratch.record._replace(size=size))
         age = cells.age + self.skipped * (~kept | (score == self.parent))  # a fitter mutant's age starts afresh
-        return cells._replace(genes=None, age=age), None, scratch._replace(memo=where(kept, mutant.memo, self.scratch.memo))
+        return (
+            cells._replace(genes=None, age=age),
+            None,
+            scratch._replace(memo=where(kept, mutant.memo, self.scratch.memo)),
+        )
 
 
 def _followed(lanes: Lanes, scratch: Any, size: Array, flipped: Array, kept: Array, improved: Array) -> _Record:

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import inspect
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar, TypeAlias, TypeVar
 
 from jaxopt_ia._errors import InputError, printable, quoted, unknown
@@ -37,6 +37,10 @@ class Parameter:
     derived: str = ""  # how a default of None follows from the other keys, for people
     derive: Callable[[Any], Any] | None = None  # the same for the program, if it can be done at once
 
+    def __str__(self) -> str:
+        default = "" if self.default is REQUIRED else f" By default {self.derived or str(self.default).lower()}."
+        return f"{self.meaning}; {self.kind.describe()}.{default}"
+
 
 def parameter(kind: Kind, meaning: str, *, default: Any = REQUIRED, **options: Any) -> Any:
     """Declare a dataclass field as a key of the spec."""
@@ -49,6 +53,7 @@ class Config:
     """The base of algorithms and problems."""
 
     _name: ClassVar[str]
+    _other_keys: ClassVar[Parameter | None] = None  # for a class that takes any key
 
     def __new__(cls, *_arguments: Any, **_keywords: Any) -> Any:
         """With a list for a key, it gives the spec of that sweep, which a study takes."""
@@ -95,6 +100,29 @@ class Config:
         return f"{self._name}:{','.join(settings)}" if settings else self._name
 
 
+_C = TypeVar("_C", bound=Config)
+
+
+def name_of(cls: type[Config]) -> str:
+    return cls._name
+
+
+def keys_of(cls: type[Config], typed: Iterable[str] = ()) -> dict[str, Parameter]:
+    """Its own keys, and those of `typed` if it takes any."""
+    own = cls._parameters()
+    return own | {key: cls._other_keys for key in typed if cls._other_keys and key not in own}
+
+
+def catalogue(what: str, *classes: type[_C]) -> dict[str, type[_C]]:
+    """Let specs name these classes, and let `help` explain their keys."""
+    for cls in classes:
+        text = inspect.cleandoc(cls.__doc__ or "")
+        if "Args:" not in text:
+            cls.__doc__ = "\n    ".join([f"{text}\n\nArgs:", *(f"{key}: {each}" for key, each in keys_of(cls).items())])
+    CATALOGUES[what] = named = {cls._name: cls for cls in classes}
+    return named
+
+
 def setting(key: str, value: Any) -> str:
     """key=value, as a spec has it."""
     if callable(value):
@@ -115,7 +143,6 @@ def _swept(key: str, value: Any) -> str:
     return f"{key}=[{','.join(setting(key, item).partition('=')[2] for item in value[:_MAX_SPEC_LENGTH])}]"
 
 
-_C = TypeVar("_C", bound=Config)
 _SETTING = re.compile(r'([^=,"]*)=\s*(?:"([^"]*)"\s*|([^,"]*))(?:,|$)')
 _LIST = re.compile(r'([^=,"]*)=\s*(\[(?:"[^"]*"|\[[^][",]*\]|[^]["=])*\])\s*(?:,|$)')
 _MAX_SPEC_LENGTH = 10_000
@@ -160,18 +187,20 @@ def split(spec: str, what: str, classes: Mapping[str, type[_C]], *, lists: bool 
                 f"{', '.join(keys.values())}; a value with a comma goes in double quotes."
             )
         typed, value = found[1].strip(), Listed(found[2]) if listed else found[2] or (found[3] or "").strip()
+        if cls._other_keys and typed.replace("-", "_").isidentifier():
+            keys.setdefault(canonical(typed), typed.replace("-", "_"))
         key = keys.get(canonical(typed))
         if key is None:
             raise unknown(f"{cls._name} key", typed, keys.values())
         if key in values:
             raise InputError(f"{key} is given twice in {quoted(spec)}.")
         if not value:
-            raise InputError(f"{key} has no value: it must be {cls._parameters()[key].kind.describe()}.")
+            raise InputError(f"{key} has no value: it must be {keys_of(cls, [key])[key].kind.describe()}.")
         if listed and not lists:
             raise InputError(
                 f"{key} has a list of values, which only a study takes: use run_study, or jaxopt-ia study."
             )
-        if value.startswith("[") and not listed and not isinstance(cls._parameters()[key].kind, Text):
+        if value.startswith("[") and not listed and not isinstance(keys_of(cls, [key])[key].kind, Text):
             raise InputError(
                 f"The list of {key} in {quoted(spec)} is not closed or is nested. Write [2,4,8] or [2..6]."
             )

@@ -10,6 +10,8 @@ from jaxopt_ia._errors import InputError, quoted, unknown
 from jaxopt_ia._limits import MAX_MAGNITUDE
 from jaxopt_ia._spec.formulas import Formula, rational
 
+_INFINITY = "inf", "+inf", "infinity", "∞"
+
 
 class Kind(Protocol):
     def read(self, name: str, value: Any, n: int | None = None) -> Any:
@@ -53,7 +55,7 @@ class Range:
         value = _plain(value)
         shown = quoted(value)
         number: Fraction | None = None
-        if isinstance(value, str) and canonical(value) in ("inf", "+inf", "infinity", "∞"):
+        if isinstance(value, str) and canonical(value) in _INFINITY:
             value = math.inf
         if isinstance(value, str):
             try:
@@ -139,6 +141,25 @@ class Label(Text):
 
     def read(self, name: str, value: Any, n: int | None = None) -> str:
         return super().read(name, str(value) if isinstance(_plain(value), int) else value)
+
+
+class Loose:
+    """An argument of a user's function. Text becomes the number or the truth value that it spells, if any."""
+
+    def describe(self) -> str:
+        return "a number, a formula in n or a word"
+
+    def read(self, name: str, value: Any, n: int | None = None) -> Any:
+        if not isinstance(value, str):
+            return _plain(value)
+        if canonical(value) in ("true", "false"):
+            return canonical(value) == "true"
+        if canonical(value) not in _INFINITY:
+            try:
+                Formula(value)
+            except InputError:
+                return value
+        return Range(-math.inf, infinite=True).read(name, value, n)
 
 
 class Amount:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 from jaxopt_ia._errors import InputError, quoted
 from jaxopt_ia._limits import MAX_SETTINGS
-from jaxopt_ia._spec.config import Config, Listed, setting, split
+from jaxopt_ia._spec.config import Config, Listed, keys_of, setting, split
 from jaxopt_ia._spec.kinds import Text
 from jaxopt_ia._spec.textfiles import matching
 
@@ -48,7 +48,7 @@ def spread(spec: str, what: str, classes: Mapping[str, type[Config]]) -> list[st
     cls, values = split(spec, what, classes, lists=True)
     choices = {}
     for key, value in values.items():
-        is_text = isinstance(cls._parameters()[key].kind, Text)
+        is_text = isinstance(keys_of(cls, values)[key].kind, Text)
         items = _items(key, value, is_text) if isinstance(value, Listed) else [value]
         choices[key] = [path for item in items for path in matching(item)] if key == "file" else items
     if all(items == [values[key]] for key, items in choices.items()):

@@ -47,13 +47,14 @@ def _with_stored_engine(folder: Path, store: Parts, listed: set[str], entry: Ent
 def _merged(folder: Path, store: Parts, known: list[Setting], asked: list[Setting]) -> list[Setting]:
     """The settings that the folder is to hold: those asked for, and any others that it has."""
     merged = {setting.subject: setting for setting in known}
-    contents = {setting.problem: setting.content for setting in known if store.has_files(setting)}
+    contents = {name: content for setting in known if store.has_files(setting) for name, content in setting.contents}
     for new in asked:
-        if contents.get(new.problem, new.content) != new.content:
-            raise InputError(
-                f"The file of {new.problem} has changed since {folder} stored runs on it, and runs are never mixed. "
-                "Restore the file, give the new one another name, or use another folder."
-            )
+        for name, content in new.contents:
+            if contents.get(name, content) != content:
+                raise InputError(
+                    f"{'The file of ' * ('file=' in name)}{name} has changed since {folder} stored its runs, and runs "
+                    "are never mixed. Restore it, give the new one another name, or use another folder."
+                )
         old = merged.get(new.subject, new)
         kept = parts.unbiased(store.stored(dataclasses.replace(new, runs=old.runs))) if old.runs > new.runs else 0
         merged[new.subject] = dataclasses.replace(new, runs=max(new.runs, kept))

@@ -10,7 +10,6 @@ import functools
 import json
 import logging
 import math
-import pickle
 import threading
 import time
 import uuid
@@ -27,6 +26,7 @@ from jaxopt_ia._studies.ledger import Ledger, Share
 from jaxopt_ia._studies.parts import Parts
 
 try:
+    import cloudpickle
     import dask.config
     import distributed
 except ImportError:
@@ -81,6 +81,14 @@ def _task() -> Callable[[str, str], None]:
     return serve
 
 
+def _pickled(subject: tuple[Any, Any]) -> bytes:
+    try:
+        return cloudpickle.dumps(subject)
+    except Exception as error:
+        advice = "Name it by python:file=...,name=..., or run the study without a cluster"
+        raise InputError(f"{subject[0]} on {subject[1]} cannot be sent to workers: {error}. {advice}.") from None
+
+
 class _Attempt(NamedTuple):
     name: str
     worker: str  # its address
@@ -95,7 +103,7 @@ class _Dispatcher:
         self._inbox = distributed.Queue(client=client)
         self._futures: dict[str, Any] = {}
         self._attempts: dict[str, _Attempt] = {}  # the latest of each task
-        self._pickled = functools.lru_cache(maxsize=2)(lambda pool: pickle.dumps(pool.entry.plan.request.problem))
+        self._pickled = functools.lru_cache(maxsize=2)(lambda pool: _pickled(pool.entry.plan.subject))
         self._new_until = dict.fromkeys(client.nthreads(), 0.0)  # by address
         self._deaths = 0
         self.heard = time.monotonic()
@@ -147,7 +155,7 @@ class _Dispatcher:
             self._attempts[task] = _Attempt(attempt, worker, share)
             order = {
                 "setting": json.dumps(dataclasses.asdict(share.pool.entry.setting) | {"source": ""}),
-                "problem": self._pickled(share.pool),
+                "subject": self._pickled(share.pool),
                 "numbers": share.owed.astype("<i8").tobytes(),
                 "device": self._device,
                 "every": self._ledger.save_seconds,

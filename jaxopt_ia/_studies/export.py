@@ -13,6 +13,7 @@ from jaxopt_ia._errors import InputError
 from jaxopt_ia._results import atomic, files
 from jaxopt_ia._results.anytime import trace_of
 from jaxopt_ia._results.result import Result
+from jaxopt_ia._results.runs import best_points, first_runs
 from jaxopt_ia._spec.kinds import Choice, Range
 from jaxopt_ia._studies import tables
 from jaxopt_ia._version import __version__
@@ -28,7 +29,7 @@ def export(results: list[tuple[str, Result]], path: str | os.PathLike[str], form
     """Each result comes with its problem's spec less n."""
     if runs is not None:
         runs = Range(1, whole=True).number("runs", runs)
-        results = [(family, result._first(runs)) for family, result in results]
+        results = [(family, first_runs(result, runs)) for family, result in results]
     chosen = Choice("csv", "ioh", "latex", "markdown").read("format", format)
     if chosen in ("latex", "markdown"):
         table = (tables.latex if chosen == "latex" else tables.markdown)([result for _, result in results])
@@ -60,7 +61,7 @@ def _analyzer_bytes(results: list[Result], runs: int) -> int:
     """About what IOHanalyzer needs for the first runs. It keeps a table of doubles for each result, with a column
     for each run and a row for each time and each value that occurs in any run."""
     tables = []
-    for result in (result._first(runs) for result in results):
+    for result in (first_runs(result, runs) for result in results):
         trace = trace_of(result)
         rows = len(np.union1d(trace.evaluations, result.evaluations)) + len(np.unique(trace.fitness))
         tables.append(8 * rows * result.runs)
@@ -115,6 +116,6 @@ def _write_runs(file: TextIO, result: Result) -> list[dict[str, Any]]:
         found, best = rows[-1]
         rows += [(end, best)] * (end > found)
         file.write("evaluations raw_y\n" + "".join(f"{at} {fitness!r}\n" for at, fitness in rows))
-        point = result._best(slice(run, run + 1))[0].view(np.uint8).tolist()
+        point = best_points(result, slice(run, run + 1))[0].view(np.uint8).tolist()
         runs.append({"instance": 1, "evals": end, "best": {"evals": found, "y": best, "x": point}})
     return runs

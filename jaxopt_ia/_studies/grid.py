@@ -9,15 +9,16 @@ import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from jaxopt_ia._algorithms import ALGORITHMS, parse_algorithm
-from jaxopt_ia._algorithms.base import Algorithm
+from jaxopt_ia._algorithms import parse_algorithm
+from jaxopt_ia._algorithms.base import Algorithm, digest_of
 from jaxopt_ia._errors import InputError, quoted, unknown
 from jaxopt_ia._limits import MAX_LABEL_LENGTH, MAX_STUDY_FILE_BYTES
 from jaxopt_ia._plan import DEFAULT_BUDGET, DEFAULT_RUNS, Plan
 from jaxopt_ia._problems import PROBLEMS, parse_problem
 from jaxopt_ia._problems.base import SIZE, Problem
+from jaxopt_ia._problems.landscape import Landscape
 from jaxopt_ia._results import keys, labels
-from jaxopt_ia._spec.config import setting, split
+from jaxopt_ia._spec.config import keys_of, name_of, setting, split
 from jaxopt_ia._spec.kinds import Text, canonical
 from jaxopt_ia._spec.sweeps import check_count, spread
 from jaxopt_ia._spec.textfiles import beside, read_text
@@ -36,11 +37,11 @@ class Entry(NamedTuple):
 
     def with_engine(self, engine: str) -> "Entry":
         setting = dataclasses.replace(self.setting, engine=engine)
-        return Entry(setting, plan_of(setting, self.plan.request.problem), self.automatic)
+        return Entry(setting, plan_of(setting, *self.plan.subject), self.automatic)
 
 
-def plan_of(setting: Setting, problem: Problem) -> Plan:
-    return Plan.checked(setting.algorithm, problem, **{key: getattr(setting, key) for key in _OPTIONS})
+def plan_of(setting: Setting, algorithm: Algorithm, problem: Problem) -> Plan:
+    return Plan.checked(algorithm, problem, **{key: getattr(setting, key) for key in _OPTIONS})
 
 
 def read_grid(study: str | os.PathLike[str] | Mapping[str, Any]) -> list[Entry]:
@@ -75,15 +76,16 @@ def _values(given: Mapping[str, Any]) -> dict[str, Any]:
     return values
 
 
-def _problems(spec: str, sizes: list[int]) -> Iterator[tuple[str, Problem]]:
+def _problems(spec: str | Problem, sizes: list[int]) -> Iterator[tuple[str, Problem]]:
     """The problem at each size, with its spec less n."""
+    if isinstance(spec, Problem):
+        yield re.sub(rf", n={spec.n}(?=[,)])", "", str(spec)), spec
+        return
     cls, given = split(spec, "problem", PROBLEMS)
-    typed = {key: given[key] for key in cls._parameters() if key in given and key != "n"}
-    plain = {
-        k: v if isinstance(cls._parameters()[k].kind, Text) else "".join(v.lower().split()) for k, v in typed.items()
-    }
-    family = f"{cls._name}:{','.join(setting(*item) for item in plain.items())}".rstrip(":")
-    if "n" in given or "n" not in cls._parameters():
+    typed = {key: given[key] for key in keys_of(cls) if key in given and key != "n"}
+    plain = {k: v if isinstance(keys_of(cls)[k].kind, Text) else "".join(v.lower().split()) for k, v in typed.items()}
+    family = f"{name_of(cls)}:{','.join(setting(*item) for item in plain.items())}".rstrip(":")
+    if "n" in given or "n" not in keys_of(cls):
         yield family, cls(**given)
         return
     if not sizes:
@@ -95,20 +97,20 @@ def _problems(spec: str, sizes: list[int]) -> Iterator[tuple[str, Problem]]:
             raise InputError(f"{quoted(spec)} at n = {n}: {error}") from None
 
 
-def _spec(given: Any, kind: type) -> str:
-    """A study stores and sends what it runs as text, so an object must come back from its spec as it was."""
+def _spec(given: Any, kind: type) -> Any:
+    """Its spec, from which it must come back as it was; or the object, if it has none."""
     if isinstance(given, str):
         return given
     if not isinstance(given, kind):
         raise InputError(
-            f"Expected {'a problem' if kind is Problem else 'an algorithm'} as a spec, not {quoted(given)}."
+            f"Expected {'a problem' if kind is Problem else 'an algorithm'} or its spec, not {quoted(given)}."
         )
     spec, name = str(given), type(given).__name__
-    advice = "Use simulate for it" + ", or python:file=...,name=... for a function" * (kind is Problem)
-    if re.match(r"[\w-]+\(", spec) or "=<" in spec:
-        raise InputError(f"{spec} has no spec, so a study cannot name it. {advice}.")
-    if type(given) not in (*ALGORITHMS.values(), *PROBLEMS.values()):
+    if not type(given).__module__.startswith("jaxopt_ia."):
+        advice = f"Use simulate for it, or write it as a {'Function' if kind is Problem else 'Recipe'}"
         raise InputError(f"{name} is a class of your own, which the spec {quoted(spec)} does not describe. {advice}.")
+    if re.match(r"[\w-]+\(", spec) or "=<" in spec:
+        return given
     again = (parse_problem if kind is Problem else parse_algorithm)(spec)
     if again != given:
         cause = "its file has changed or lies elsewhere" if getattr(given, "file", None) else "it has been altered"
@@ -119,12 +121,21 @@ def _spec(given: Any, kind: type) -> str:
     return spec
 
 
-def _spread(given: list[Any], kind: type, side: str) -> list[str]:
-    specs: list[str] = []
-    for each in given:
-        specs += spread(_spec(each, kind), side, keys.SIDES[side])
+def _spread(given: list[Any], kind: type, side: str) -> list[Any]:
+    specs: list[Any] = []
+    for each in (_spec(each, kind) for each in given):
+        specs += spread(each, side, keys.SIDES[side]) if isinstance(each, str) else [each]
         check_count(len(specs), f"The {side}s")
     return specs
+
+
+def _check_names(settings: list[Setting]) -> None:
+    contents: dict[str, str | None] = {}
+    for name, content in (pair for each in settings for pair in each.contents):
+        if contents.setdefault(name, content) != content:
+            raise InputError(
+                f"Two different objects are both called {name}. Give them, or their functions, other names."
+            )
 
 
 def _check_labels(given: Any, settings: list[Setting]) -> None:
@@ -155,16 +166,18 @@ def _entries(given: Mapping[str, Any]) -> list[Entry]:
     sizes = values["n"] = [SIZE.number("n", n) for n in values.get("n", [])]
     algorithm_specs = _spread(values["algorithms"], Algorithm, "algorithm")
     problem_specs = _spread(values["problems"], Problem, "problem")
-    read = (split(spec, "problem", PROBLEMS) for spec in problem_specs)
-    count = sum(len(sizes) if "n" in cls._parameters().keys() - typed.keys() else 1 for cls, typed in read)
+    read = (split(spec, "problem", PROBLEMS) for spec in problem_specs if isinstance(spec, str))
+    count = sum(len(sizes) if "n" in keys_of(cls).keys() - typed.keys() else 1 for cls, typed in read)
     check_count(len(algorithm_specs) * max(count, len(problem_specs)), "Algorithms, problems and sizes")
     algorithms = [parse_algorithm(spec) for spec in algorithm_specs]
     problems = [problem for spec in problem_specs for problem in _problems(spec, sizes)]
     options = {key: values.get(key, default) for key, default in _OPTIONS.items()}
     source = "".join(f"{key} = {_toml(value)}\n" for key, value in values.items() if value not in (None, []))
     entries: dict[str, Entry] = {}
+    digests = [digest_of(algorithm) for algorithm in algorithms]
     for family, problem in problems:
-        for algorithm in algorithms:
+        content = Landscape(problem).content
+        for algorithm, algorithm_content in zip(algorithms, digests, strict=True):
             try:
                 plan = Plan.checked(algorithm, problem, **options)
             except InputError as error:
@@ -172,7 +185,8 @@ def _entries(given: Mapping[str, Any]) -> list[Entry]:
             new = Setting(
                 **plan.description,
                 family=family,
-                content=problem._digest,
+                content=content,
+                algorithm_content=algorithm_content,
                 runs=plan.runs,
                 trace=plan.request.trace,
                 streams=STREAMS,
@@ -181,5 +195,6 @@ def _entries(given: Mapping[str, Any]) -> list[Entry]:
             kept = entries.setdefault(new.key, Entry(new, plan, canonical(str(options["engine"])) == "auto")).setting
             if kept.problem != new.problem and algorithm is algorithms[0]:
                 warnings.warn(f"{new.problem} is left out: it is the same instance as {kept.problem}.", stacklevel=1)
+    _check_names([entry.setting for entry in entries.values()])
     _check_labels(values.get("labels", {}), [entry.setting for entry in entries.values()])
     return list(entries.values())

@@ -12,6 +12,7 @@ from jaxopt_ia._results import keys
 from jaxopt_ia._results.merging import merged
 from jaxopt_ia._results.reading import Piece, read_pieces
 from jaxopt_ia._results.result import Result
+from jaxopt_ia._results.runs import content_of, family_of, origins
 from jaxopt_ia._spec.calls import explained
 from jaxopt_ia._spec.config import setting
 from jaxopt_ia._spec.textfiles import matching
@@ -88,6 +89,6 @@ def _setting(result: Result, source: str) -> Setting:
     spec = keys.spec_of(result, "problem")
     family = f"{spec.name}:{','.join(setting(*item) for item in spec.given.items() if item[0] != 'n')}".rstrip(":")
     fields = {field.name: getattr(result, field.name, None) for field in dataclasses.fields(Setting)}
-    fields |= {"seed": result._origins[0].seed, "runs": result.planned_runs, "trace": bool(result.trace)}
-    fields |= {"bound": None if result.bound is None else float(result.bound), "content": result._content}
-    return Setting(**fields | {"family": result._family or family, "streams": STREAMS, "source": source})  # type: ignore[arg-type]
+    fields |= {"seed": origins(result)[0].seed, "runs": result.planned_runs, "trace": bool(result.trace)}
+    fields |= {"bound": None if result.bound is None else float(result.bound), "content": content_of(result)}
+    return Setting(**fields | {"family": family_of(result) or family, "streams": STREAMS, "source": source})  # type: ignore[arg-type]

@@ -13,7 +13,7 @@ from jaxopt_ia._limits import MAX_BUDGET, MAX_N, MAX_RESULT_BITS, MAX_RUNS
 from jaxopt_ia._results import atomic
 
 NAME = "study.json"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # a folder without `algorithm_content` is written as version 1
 
 
 class DamagedError(InputError):
@@ -36,11 +36,12 @@ class Setting:
     engine: str
 
     family: str  # the problem's spec without its n
-    content: str | None  # the digest of a problem that comes from a file
+    content: str | None  # the digest of a problem that comes from a file or is an object
     runs: int
     trace: bool
     streams: int
     source: str  # the study file that last asked for it
+    algorithm_content: str | None = None  # the digest of an algorithm with a user's code
 
     def __post_init__(self) -> None:
         typed = all(isinstance(getattr(self, field.name), field.type) for field in dataclasses.fields(self))  # type: ignore[arg-type]
@@ -50,8 +51,15 @@ class Setting:
 
     @property
     def subject(self) -> tuple[str, str]:
-        """What is simulated. A problem from a file is known by its content, wherever the file lies."""
-        return self.algorithm, f"{self.content} {self.optimum}" if self.content else self.problem
+        """What is simulated. What has a content is known by that, wherever its file lies."""
+        return (
+            self.algorithm_content or self.algorithm,
+            f"{self.content} {self.optimum}" if self.content else self.problem,
+        )
+
+    @property
+    def contents(self) -> list[tuple[str, str | None]]:
+        return [(self.algorithm, self.algorithm_content), (self.problem, self.content)]
 
     @functools.cached_property
     def key(self) -> str:
@@ -103,7 +111,8 @@ def read(folder: Path) -> list[Setting]:
 def write(folder: Path, settings: list[Setting]) -> None:
     sources = list(dict.fromkeys(setting.source for setting in settings))
     listed = [dataclasses.asdict(setting) | {"source": sources.index(setting.source)} for setting in settings]
+    version = FORMAT_VERSION if any(setting.algorithm_content for setting in settings) else 1
+    for fields in listed if version == 1 else ():
+        del fields["algorithm_content"]
     with atomic.replacing(folder / NAME) as file:
-        file.write(
-            json.dumps({"format_version": FORMAT_VERSION, "sources": sources, "settings": listed}, indent=1).encode()
-        )
+        file.write(json.dumps({"format_version": version, "sources": sources, "settings": listed}, indent=1).encode())

@@ -32,7 +32,7 @@ _COLUMNS = {"evaluations": np.int64, "generations": np.int64, "success": bool, "
 
 
 def encode(numbers: NDArray[np.int64], result: Result) -> bytes:
-    origin = {"format_version": manifest.FORMAT_VERSION, "release": __version__, "streams": STREAMS}
+    origin = {"format_version": 1, "release": __version__, "streams": STREAMS}
     origin |= {"jax": importlib.metadata.version("jax"), "device": result.device}
     origin |= {"seed": result.seed, "start": result.start}
     file = io.BytesIO()

@@ -18,6 +18,7 @@ from jaxopt_ia._results.labels import alone, labels
 from jaxopt_ia._results.measures import estimate, rounded
 from jaxopt_ia._results.ranking import Ranking, complete, rankings, standings
 from jaxopt_ia._results.result import Result, grouped
+from jaxopt_ia._results.runs import has_runtimes, origins
 from jaxopt_ia._results.scaling import bound_at, fit
 from jaxopt_ia._results.summary import Summary
 from jaxopt_ia._spec.textfiles import natural
@@ -149,7 +150,7 @@ def _pairs(ranked: list[Ranking]) -> list[list[list[str]]]:
 
 
 def _growth(results: list[Result], bound: str | None, gallery: Gallery) -> dict[str, Any]:
-    timed = [result for result in results if result._has_runtimes]
+    timed = [result for result in results if has_runtimes(result)]
     series = [own for own in grouped(timed, lambda r: keys.identity(r, ["problem.n"])).values() if len(own) > 1]
     rows, pictures = [], []
     found = labels([own[0] for own in series], ["problem.n", "budget"]) if series else None
@@ -229,7 +230,7 @@ def write_report(
         most_open=_MOST_OPEN,
         sources=dict.fromkeys(each.setting.source for each in stored if each.setting.source),
         from_files=not all(each.setting.source for each in stored),
-        seeds=sorted({origin.seed for result in results for origin in result._origins}),
+        seeds=sorted({origin.seed for result in results for origin in origins(result)}),
         versions=sorted(set().union(*(each.versions for each in stored))),
         devices=sorted({result.device for result in results} - {""}),
         release=__version__,

@@ -34,6 +34,7 @@ def run_study(
     *,
     client: Any = None,
     progress: bool = True,
+    device: Any = None,
 ) -> Study:
     """Make every run of a grid that the folder `out` does not hold yet, and load the folder.
 
@@ -44,11 +45,14 @@ def run_study(
         out: The study's folder. It is made if need be.
         client: A `distributed.Client` whose workers make the runs. By default this process does.
         progress: Whether long work shows a bar on standard error, if that is a terminal.
+        device: As in `simulate`. With a client it is a name, which each worker takes to mean its own devices.
     """
-    return run_grid(read_grid(study), out, contextlib.nullcontext(client), progress)
+    return run_grid(read_grid(study), out, contextlib.nullcontext(client), progress, device)
 
 
-def chosen_cluster(workers: Any, scheduler: str | None) -> contextlib.AbstractContextManager[Any]:
+def chosen_cluster(
+    workers: Any, scheduler: str | None, device: str | None = None
+) -> contextlib.AbstractContextManager[Any]:
     if workers is None and scheduler is None:
         return contextlib.nullcontext()
     if workers is not None and scheduler is not None:
@@ -57,11 +61,15 @@ def chosen_cluster(workers: Any, scheduler: str | None) -> contextlib.AbstractCo
 
     if scheduler is not None:
         return cluster.joined(scheduler)
-    return cluster.local_cluster(Range(1, MAX_WORKERS, whole=True).number("workers", workers))
+    return cluster.local_cluster(Range(1, MAX_WORKERS, whole=True).number("workers", workers), device)
 
 
 def run_grid(
-    entries: list[Entry], out: str | os.PathLike[str], cluster: contextlib.AbstractContextManager[Any], progress: bool
+    entries: list[Entry],
+    out: str | os.PathLike[str],
+    cluster: contextlib.AbstractContextManager[Any],
+    progress: bool,
+    device: Any = None,
 ) -> Study:
     """`cluster` gives a client or None. It is entered only if there is work."""
     folder = Path(out).expanduser()
@@ -73,21 +81,22 @@ def run_grid(
         if work := [each for each in work if len(each.numbers)]:
             with cluster as client, progress_bar(sum(len(each.numbers) for each in work), progress) as report:
                 if client is None:
-                    _run_here(work, store, report)
+                    _run_here(work, store, report, device)
                 else:
                     from jaxopt_ia._studies.cluster import run_on  # Dask is optional
 
-                    run_on(client, Ledger(work, SAVE_SECONDS), store, report)
+                    run_on(client, Ledger(work, SAVE_SECONDS), store, report, device)
     return load(folder)
 
 
-def _run_here(work: list[Work], store: Parts, report: Callable[[float], None]) -> None:
+def _run_here(work: list[Work], store: Parts, report: Callable[[float], None], device: Any) -> None:
     def run(entry: Entry, numbers: NDArray[np.int64], before: int) -> None:
         entry.plan.run(
             numbers,
             deliver=lambda *finished: store.add(entry.setting.key, parts.encode(*finished)),
             report=lambda done: report(before + done),
             every=SAVE_SECONDS,
+            device=device,
         )
 
     before = 0

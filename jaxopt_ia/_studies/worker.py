@@ -80,12 +80,12 @@ def _gpus() -> int:
 
 
 @functools.lru_cache(maxsize=2)
-def _plan(setting: str, problem: bytes) -> Any:
+def _plan(setting: str, subject: bytes) -> Any:
     from jaxopt_ia._studies.grid import plan_of  # JAX is slow to import, so the client hears from the worker first
     from jaxopt_ia._studies.manifest import Setting
 
     with _LOADING, warnings.catch_warnings(action="ignore"):  # the client has shown them
-        return plan_of(Setting(**json.loads(setting)), pickle.loads(problem))
+        return plan_of(Setting(**json.loads(setting)), *pickle.loads(subject))
 
 
 def _make(order: dict[str, Any], send: Callable[..., None], check_wanted: Callable[[], None]) -> None:
@@ -103,7 +103,7 @@ def _make(order: dict[str, Any], send: Callable[..., None], check_wanted: Callab
 
         send("runs", numbers.astype("<i8").tobytes(), encode(numbers, result))
 
-    plan = _plan(order["setting"], order["problem"])
+    plan = _plan(order["setting"], order["subject"])
     numbers = np.frombuffer(order["numbers"], "<i8").astype(np.int64)
     # A thread of Dask's is a core.
     plan.run(numbers, deliver=deliver, report=report, every=order["every"], cores=1, device=order["device"])

@@ -108,7 +108,9 @@ def evaluate_points(frame: Frame, points: Array) -> list[Crowd]:
 
 def age(frame: Frame, key: Key, *operands: Any, groups: int, gaps: bool) -> list[Crowd]:
     before, (tau, p_die) = operands[:groups], operands[groups:] or (None, 0)
-    after = [hybrid_ageing(*pair, None if frame.calm else tau, p_die) for pair in zip(key.split(groups), before, strict=True)]
+    after = [
+        hybrid_ageing(*pair, None if frame.calm else tau, p_die) for pair in zip(key.split(groups), before, strict=True)
+    ]
     frame.deaths += sum(jnp.sum(old.alive & ~new.alive, 0) for old, new in zip(before, after, strict=True))
     return list(map(_emptied, after, before)) if gaps else after
 

@@ -20,8 +20,9 @@ COUNT = Range(1, MAX_CLONES, whole=True)
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Cells:
-    """A row of places, each with a bit string, its fitness and its age, or else empty. They never change: every operator
-    gives new ones. `len` counts the places, `+` joins two rows, and an index, a slice or an array of indices picks some.
+    """A row of places, each with a bit string, its fitness and its age, or else empty. They never change: every
+    operator gives new ones. `len` counts the places, `+` joins two rows, and an index, a slice or an array of indices
+    picks some.
 
     The number of places is fixed when the generation is traced. To vary the number of cells, empty some with `keep`:
     operators pass over an empty place, and it costs nothing. What is read there, but for `alive`, means nothing.
@@ -59,7 +60,9 @@ class Cells:
     def _against(self, action: Any, other: "Cells", dtype: Any, *, with_fitness: bool) -> Array:
         pair = matched(self, other)
         operands = [cells._operand(with_fitness=with_fitness) for cells in pair]
-        return self._recorder.emit(action, operands, results=[((len(pair[0]),), jax.dtypes.canonicalize_dtype(dtype))])[0]
+        return self._recorder.emit(action, operands, results=[((len(pair[0]),), jax.dtypes.canonicalize_dtype(dtype))])[
+            0
+        ]
 
     @property
     def fitness(self) -> Array:
@@ -102,7 +105,9 @@ class Cells:
 
     def with_ages(self, ages: ArrayLike) -> "Cells":
         """The same cells with other ages: one for all, or one for each."""
-        return self._derived(actions.with_ages, self._recorder.for_each("ages", ages, self._size, "iu"), living=self._living)
+        return self._derived(
+            actions.with_ages, self._recorder.for_each("ages", ages, self._size, "iu"), living=self._living
+        )
 
     def keep(self, mask: ArrayLike) -> "Cells":
         """With the places emptied where `mask` is False."""

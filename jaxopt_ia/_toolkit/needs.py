@@ -54,7 +54,9 @@ def needs_of(script: Script, recorder: Recorder) -> Needs:
     names = [operation.name for operation in operations]
     mutations, broods = tuple(m for m, _ in recorder.mutations), tuple(size for _, size in recorder.mutations)
     read = {dict(operation.options).get("what") for operation in operations}
-    makes = bool({"crossover", "evaluate_cells", "evaluate_points"} & set(names)) or not all(m.by_flips for m in mutations)
+    makes = bool({"crossover", "evaluate_cells", "evaluate_points"} & set(names)) or not all(
+        m.by_flips for m in mutations
+    )
     reads = "bits" in read or "distance" in names or any(dict(each.options).get("diversity") for each in operations)
     lone = (text.mu, broods) == (1, (1,)) and not (makes or reads or "ones" in read or "fill_up" in names)
 

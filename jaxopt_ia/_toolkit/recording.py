@@ -65,7 +65,9 @@ class Recorder:
         if self.over:
             raise InputError("A run and its cells last for one call of a generation. Keep values with run.remember.")
         made = tuple(range(self.crowds, self.crowds + makes))
-        self.operations.append(Operation(action, tuple(options.items()), tuple(crowds), made, len(arrays), draws, shared))
+        self.operations.append(
+            Operation(action, tuple(options.items()), tuple(crowds), made, len(arrays), draws, shared)
+        )
         self.crowds += makes
         shapes = tuple(jax.core.ShapedArray(*result) for result in results)
         try:
@@ -82,5 +84,7 @@ class Recorder:
         array = jnp.asarray(value)
         if array.shape not in ((), (1,), (size,)) or array.dtype.kind not in kinds:
             wanted = {"b": "bool", "iu": "whole number"}.get(kinds, "number")
-            raise InputError(f"{name} must be one {wanted}, or one for each of {size} cells; not {array.dtype}{list(array.shape)}.")
+            raise InputError(
+                f"{name} must be one {wanted}, or one for each of {size} cells; not {array.dtype}{list(array.shape)}."
+            )
         return jnp.broadcast_to(array, (size,))

@@ -32,8 +32,8 @@ class Run:
     """One run in one generation: its operators, its randomness and its memory. A generation gets it as an argument.
 
     Every mutation returns evaluated offspring. One that is strictly fitter than its parent has age 0, and any other has
-    its parent's age. Evaluations are counted in the order of the calls, up to the first optimum or the budget, whether or
-    not the cells are used. A number may be a formula in n, such as "n**2".
+    its parent's age. Evaluations are counted in the order of the calls, up to the first optimum or the budget, whether
+    or not the cells are used. A number may be a formula in n, such as "n**2".
     """
 
     def __init__(self, _recorder: Recorder) -> None:
@@ -56,12 +56,16 @@ class Run:
     def clone(self, cells: Cells, dup: int = 1) -> Cells:
         """`dup` copies of each cell in a row, with the cells in uniformly random order. Algorithm 2 of the paper."""
         dup = self._read("dup", COUNT, dup)
-        return checked(cells)._derived(actions.clone, size=len(cells) * dup, living=cells._living * dup, draws=True, dup=dup)
+        return checked(cells)._derived(
+            actions.clone, size=len(cells) * dup, living=cells._living * dup, draws=True, dup=dup
+        )
 
     def choose(self, cells: Cells, count: int = 1) -> Cells:
         """Copies of `count` places, chosen uniformly with replacement."""
         count = self._read("count", COUNT, count)
-        return checked(cells)._derived(actions.choose, size=count, living=count * (not cells._gaps), draws=True, count=count)
+        return checked(cells)._derived(
+            actions.choose, size=count, living=count * (not cells._gaps), draws=True, count=count
+        )
 
     def _mutated(self, cells: Cells, mutation: plain.Mutation, *given: Array, compares: bool = False) -> Cells:
         recorder, operand = self._recorder, checked(cells)._operand(with_fitness=compares)
@@ -83,14 +87,20 @@ class Run:
             return self._mutated(cells, plain.GivenCounts(), counts)
         return self._mutated(cells, plain.FlipBits(self._read("k", ranges.K, k)))
 
-    def mutate(self, cells: Cells, chi: ArrayLike = 1, *, empty: Literal["count", "redraw", "shift"] = "count") -> Cells:
+    def mutate(
+        self, cells: Cells, chi: ArrayLike = 1, *, empty: Literal["count", "redraw", "shift"] = "count"
+    ) -> Cells:
         """Standard bit mutation: flip each bit with probability chi/n. chi may vary with the cell and the run. If it
-        does not, `empty` says what happens when no bit flips: the copy counts, is drawn again, or has one bit flipped."""
+        does not, `empty` says what happens when no bit flips: the copy counts, is drawn again, or has one bit
+        flipped."""
         if _varies(chi):
             self._read("Where chi varies, empty", Choice("count"), empty)
             rates = jnp.clip(self._recorder.for_each("chi", chi, len(cells), "iuf").astype(float) / self.n, 0, 1)
             return self._mutated(cells, plain.GivenRates(), rates)
-        return self._mutated(cells, plain.StandardBitMutation(self._read("chi", ranges.CHI, chi), self._read("empty", ranges.EMPTY, empty)))
+        return self._mutated(
+            cells,
+            plain.StandardBitMutation(self._read("chi", ranges.CHI, chi), self._read("empty", ranges.EMPTY, empty)),
+        )
 
     def heavy_mutate(self, cells: Cells, beta: float = 1.5, *, limit: int | None = None) -> Cells:
         """Standard bit mutation with a chi from 1 ... `limit`, by default n/2, that is drawn with weight chi^-beta."""
@@ -111,7 +121,11 @@ class Run:
         With `fcm`, evaluate after each flip and stop at the first point that is as fit as the parent (geq) or fitter
         (gt). `potential` scales the flips with the parent's fitness. With `repeats`, a bit may flip again.
         """
-        c, fcm, potential = self._read("c", ranges.C, c), self._read("fcm", ranges.FCM, fcm), self._read("potential", ranges.POTENTIAL, potential)
+        c, fcm, potential = (
+            self._read("c", ranges.C, c),
+            self._read("fcm", ranges.FCM, fcm),
+            self._read("potential", ranges.POTENTIAL, potential),
+        )
         operator = hyper.hypermutation(self.n, c, fcm, potential, self._read("repeats", ranges.SWITCH, repeats))
         return self._mutated(cells, operator, compares=(fcm, potential) != ("off", "static"))
 
@@ -119,7 +133,9 @@ class Run:
         """Flip all bits in random order, and evaluate flip i with probability gamma / min(i, n - i); the first and the
         last with 1/e. By default gamma is 1/ln n."""
         gamma = self._read("gamma", ranges.GAMMA, "1/log(n)" if gamma is None else gamma)
-        return self._mutated(cells, hyper.FastHypermutation(gamma, self._read("fcm", ranges.STOPPING, fcm) == "gt"), compares=True)
+        return self._mutated(
+            cells, hyper.FastHypermutation(gamma, self._read("fcm", ranges.STOPPING, fcm) == "gt"), compares=True
+        )
 
     def hypermacromutate(self, cells: Cells, *, fcm: _FCM = "geq") -> Cells:
         """Draw i < j uniformly and flip bits i ... j in order, under `fcm`."""
@@ -147,11 +163,15 @@ class Run:
         """One evaluation each, of cells or of bits: bool[cells, n], or bool[n] for one. Bits become cells of age 0. It
         needs the bits engine."""
         if isinstance(points, Cells):
-            made = dataclasses.replace(points._derived(actions.evaluate_cells, living=points._living, gaps=points._gaps), _evaluated=True)
+            made = dataclasses.replace(
+                points._derived(actions.evaluate_cells, living=points._living, gaps=points._gaps), _evaluated=True
+            )
         else:
             points = jnp.atleast_2d(jnp.asarray(points))
             if points.dtype != bool or points.shape[1:] != (self.n,) or not len(points):
-                raise InputError(f"evaluate takes bool[cells, {self.n}] or bool[{self.n}], not {points.dtype}{list(points.shape)}.")
+                raise InputError(
+                    f"evaluate takes bool[cells, {self.n}] or bool[{self.n}], not {points.dtype}{list(points.shape)}."
+                )
             made = self._made(actions.evaluate_points, [], points, size=len(points), living=len(points))
         self._recorder.count(len(made))
         return made
@@ -168,8 +188,13 @@ class Run:
             p_die = p_die if _varies(p_die) else np.asarray([self._read("p_die", Range(0, 1), p_die)], float)
             limits = [self._recorder.for_each(*pair, 1, "iuf") for pair in (("tau", tau), ("p_die", p_die))]
         operands, gaps = [checked(cells)._operand() for cells in groups], any(cells._gaps for cells in groups)
-        numbers = self._recorder.emit(actions.age, operands, limits, makes=len(groups), draws=True, shared=True, groups=len(groups), gaps=gaps)
-        return tuple(dataclasses.replace(cells, _number=number, _living=cells._living * (tau is None)) for cells, number in zip(groups, numbers, strict=True))
+        numbers = self._recorder.emit(
+            actions.age, operands, limits, makes=len(groups), draws=True, shared=True, groups=len(groups), gaps=gaps
+        )
+        return tuple(
+            dataclasses.replace(cells, _number=number, _living=cells._living * (tau is None))
+            for cells, number in zip(groups, numbers, strict=True)
+        )
 
     def select(
         self,
@@ -184,7 +209,8 @@ class Run:
         offspring are preferred. Algorithm 5 of the paper, up to the births. The best come first, but a lone offspring
         just takes the loser's place.
 
-        `diversity` drops offspring with the bits of a living parent or of an earlier offspring; "parents" only the former.
+        `diversity` drops offspring with the bits of a living parent or of an earlier offspring; "parents" only the
+        former.
         """
         groups = [parents] if offspring is None else [parents, offspring]
         mu = len(checked(parents)) if mu is None else self._read("mu", Range(1, sum(map(len, groups)), whole=True), mu)
@@ -210,7 +236,9 @@ class Run:
         parents, offspring = matched(parents, offspring)
         given = [] if where is None else [self._recorder.for_each("where", where, len(parents), "bf")]
         options = {"draws": True, "gaps": parents._gaps or offspring._gaps}
-        return self._made(actions.accept, [parents, offspring], *given, size=len(parents), living=parents._living, **options)
+        return self._made(
+            actions.accept, [parents, offspring], *given, size=len(parents), living=parents._living, **options
+        )
 
     def fill_up(self, cells: Cells) -> Cells:
         """With a uniformly random newborn of age 0 in every empty place, at one evaluation each."""
@@ -229,16 +257,19 @@ class Run:
         return self._recorder.emit(actions.jax_key, results=[((), dtype)], draws=True)[0]
 
     def recall(self, initial: _T) -> _T:
-        """The run's memory: what the last generation has remembered, or else `initial`, which is any pytree of arrays and
-        numbers that is the same in every run. Call it once."""
+        """The run's memory: what the last generation has remembered, or else `initial`, which is any pytree of arrays
+        and numbers that is the same in every run. Call it once."""
         if self._recorder.memory:
             raise InputError("Call run.recall once. To remember several things, give it a tuple or a dict.")
         leaves, tree = jax.tree.flatten(jax.tree.map(jnp.asarray, initial))
         self._recorder.memory = tree, [(leaf.shape, leaf.dtype) for leaf in leaves]
-        return jax.tree.unflatten(tree, self._recorder.emit(actions.recall, (), leaves, results=self._recorder.memory[1], shared=True))
+        return jax.tree.unflatten(
+            tree, self._recorder.emit(actions.recall, (), leaves, results=self._recorder.memory[1], shared=True)
+        )
 
     def remember(self, memory: Any) -> None:
-        """Keep `memory` for the next generation. It has the structure, the shapes and the kinds of what `recall` gave."""
+        """Keep `memory` for the next generation. It has the structure, the shapes and the kinds of what `recall`
+        gave."""
         leaves, tree = jax.tree.flatten(jax.tree.map(jnp.asarray, memory))
         if not self._recorder.memory or tree != self._recorder.memory[0]:
             raise InputError(f"run.remember takes what run.recall gave, in the same structure, and not {tree}.")

@@ -75,7 +75,9 @@ class Script:
             is_operator = step.name == OPERATOR.name
             if is_operator and self.text.operations[step.params["index"]].name == "recall":
                 if any(value is None for value in values):
-                    raise InputError("The initial memory must be the same in every run: it cannot depend on cells or draws.")
+                    raise InputError(
+                        "The initial memory must be the same in every run: it cannot depend on cells or draws."
+                    )
                 return [_for_each(value, runs) for value in values]
             unknown = is_operator or any(value is None for value in values) or self.text.memory is None
             results += [None] * len(step.equation.outvars) if unknown else step.bind(*values)
@@ -86,7 +88,9 @@ class Script:
             return operand
         return (self.arguments if operand.argument else results)[operand.index]
 
-    def play(self, key: Key, parents: Crowd, memory: list[Array], space: Space, *, calm: bool = False) -> tuple[Crowd, Frame]:
+    def play(
+        self, key: Key, parents: Crowd, memory: list[Array], space: Space, *, calm: bool = False
+    ) -> tuple[Crowd, Frame]:
         """One generation: the survivors, and the frame with all else that came of it."""
         frame, crowds = Frame(space, self.operators, key.runs, memory, calm), [parents]
         keys = dict(zip(self.text.streams, key.split(len(self.text.streams)), strict=True))
@@ -102,7 +106,10 @@ class Script:
                 continue
             index = step.params["index"]
             operation = self.text.operations[index]
-            arrays = [v if each else _for_each(v, 1 if operation.shared else key.runs) for v, each in zip(values, own, strict=True)]
+            arrays = [
+                v if each else _for_each(v, 1 if operation.shared else key.runs)
+                for v, each in zip(values, own, strict=True)
+            ]
             operands_ = [*[keys.get(index)] * operation.draws, *(crowds[at] for at in operation.crowds), *arrays]
             found = operation.action(frame, *operands_, **dict(operation.options))
             if operation.made:
@@ -116,7 +123,9 @@ def _for_each(value: Any, runs: int) -> Array:
     return jnp.broadcast_to(jnp.asarray(value)[..., None], (*np.shape(value), runs))
 
 
-def recorded(generation: Callable[[Run, Cells], Cells], mu: int, problem: Landscape, first: Sequence[str]) -> tuple[Script, Recorder]:
+def recorded(
+    generation: Callable[[Run, Cells], Cells], mu: int, problem: Landscape, first: Sequence[str]
+) -> tuple[Script, Recorder]:
     """Operators take their keys in the order of the calls, but those named in `first` before all others."""
     strings = jax.ShapeDtypeStruct((-(-problem.n // 32), 1, 1), "uint32")
     recorder = Recorder(problem, mu, jax.eval_shape(problem.score, strings).dtype)
@@ -138,13 +147,24 @@ def recorded(generation: Callable[[Run, Cells], Cells], mu: int, problem: Landsc
     if not recorder.offspring:
         raise InputError("A generation must evaluate something: mutate cells, or call run.evaluate.")
     lines, arguments = _lines(program)
-    if sum(each.primitive is OPERATOR for each in equations(program.jaxpr)) != sum(s.name == OPERATOR.name for s, _ in lines):
+    if sum(each.primitive is OPERATOR for each in equations(program.jaxpr)) != sum(
+        s.name == OPERATOR.name for s, _ in lines
+    ):
         raise InputError(OUTSIDE)
     operations = tuple(recorder.operations)
     drawing = [index for index, operation in enumerate(operations) if operation.draws]
     streams = tuple(sorted(drawing, key=lambda index: [*first, operations[index].name].index(operations[index].name)))
     signature = repr([(step.name, fingerprint(step.params), step.inputs, operands) for step, operands in lines])
-    text = Lines(signature, operations, streams, mu, survivors[0], recorder.memory and recorder.memory[0], largest_array(program.jaxpr), tuple(lines))
+    text = Lines(
+        signature,
+        operations,
+        streams,
+        mu,
+        survivors[0],
+        recorder.memory and recorder.memory[0],
+        largest_array(program.jaxpr),
+        tuple(lines),
+    )
     return Script(text, arguments, [mutation.compiled(problem.n) for mutation, _ in recorder.mutations]), recorder
 
 

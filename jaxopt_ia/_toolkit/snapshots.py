@@ -39,7 +39,10 @@ class Snapshot:
 
 def _by_name(found: Any) -> dict[str, Array]:
     named = found._asdict() if hasattr(found, "_asdict") else found
-    return {printable(name): jnp.asarray(value, float) for name, value in (named if isinstance(named, Mapping) else {"value": found}).items()}
+    return {
+        printable(name): jnp.asarray(value, float)
+        for name, value in (named if isinstance(named, Mapping) else {"value": found}).items()
+    }
 
 
 @dataclasses.dataclass(frozen=True)
@@ -77,6 +80,8 @@ class Observer:
         """float[columns, R], from the fields that it reads, with the runs on their last axis."""
 
         def observed(own: dict[str, Any]) -> Array:
-            return jnp.concatenate([value.ravel() for value in _by_name(self.function(Snapshot(own.__getitem__))).values()])
+            return jnp.concatenate(
+                [value.ravel() for value in _by_name(self.function(Snapshot(own.__getitem__))).values()]
+            )
 
         return jax.vmap(observed, -1, -1, axis_size=runs)(fields)

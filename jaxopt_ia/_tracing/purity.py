@@ -9,8 +9,6 @@ import types
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import jax
-import jax.extend.core as core
 import numpy as np
 
 from jaxopt_ia._arrays.jaxprs import fingerprint
