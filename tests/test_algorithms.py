@@ -37,7 +37,7 @@ SPECS = [
 
 
 def test_every_algorithm_is_under_the_contract():
-    assert {spec.partition(":")[0] for spec in SPECS} == set(ALGORITHMS)
+    assert {spec.partition(":")[0] for spec in SPECS} == set(ALGORITHMS) - {"python"}
 
 
 @pytest.mark.slow

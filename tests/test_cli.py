@@ -50,6 +50,7 @@ def test_list(command):
     assert "in mahh: the chance of accepting" in " ".join(printed.split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -80,6 +81,7 @@ def test_help_does_not_load_jax(python):
     assert not {"jax", "numpy"} & {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
 
 
+@pytest.mark.slow
 def test_the_cache_can_be_moved_and_turned_off(command, tmp_path):
     def hits(seed, cache):
         arguments = "run", "rls", "onemax:n=9", "--seed", seed

@@ -119,6 +119,7 @@ def test_a_worker_without_the_package_is_named(client, tmp_path):
         ia.run_study(SMALL, tmp_path / "results", client=client)
 
 
+@pytest.mark.slow
 def test_workers_that_keep_dying_finish_and_repeat_no_stored_run(client, tmp_path):
     study = SMALL | {"runs": 70}
     with batch_system(client, tmp_path, MORTAL) as started, pytest.warns(UserWarning, match="A worker has died"):
@@ -182,6 +183,7 @@ def test_a_run_that_fits_into_no_life_is_named():
         lives_needed(np.where(np.arange(100) == 77, 2, 0.1), 1, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [[], ["--workers", "1"]])
 def test_the_command_keeps_compiled_code_and_imports_dask_only_for_its_flags(flags, python, tmp_path):
     file = as_file(SMALL, tmp_path / "study.toml")
@@ -193,6 +195,7 @@ def test_the_command_keeps_compiled_code_and_imports_dask_only_for_its_flags(fla
     assert list((tmp_path / "cache").glob("*-cache"))
 
 
+@pytest.mark.slow
 def test_the_command_names_a_run_that_crashes_its_local_workers(python, tmp_path):
     crash = "import multiprocessing, os\nif multiprocessing.parent_process():\n    os._exit(1)\nf = lambda x: x.sum()"
     (tmp_path / "crash.py").write_text(crash)
@@ -204,6 +207,7 @@ def test_the_command_names_a_run_that_crashes_its_local_workers(python, tmp_path
     assert "2 new workers in a row died on run 0 of ea on python:file=crash.py" in done.stderr
 
 
+@pytest.mark.slow
 def test_the_command_joins_a_scheduler(client, python, tmp_path):
     file = as_file(SMALL, tmp_path / "study.toml")
     with batch_system(client, tmp_path):

@@ -67,6 +67,7 @@ def test_the_forms_for_gpus_make_the_same_runs(algorithm, problem, engine, as_gp
     np.testing.assert_array_equal(simulated(), for_cpus)
 
 
+@pytest.mark.slow
 def test_only_finished_runs_and_their_traces_are_fetched(as_gpu, monkeypatch):
     def simulated():
         return ia.simulate("rls", "onemax:n=150", runs=700, engine="levels", trace=True, device="cpu")

@@ -38,9 +38,10 @@ def arguments(command):
         case ["pip", "install", project, *_]:
             assert set(re.findall(r"\w+", project)) <= set(PROJECT["optional-dependencies"])
         case _:
-            assert command == ["pytest"]
+            assert command in (["pytest"], ["pytest", "-m", "slow"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_commands_and_code(page, python, tmp_path):
     """A block that begins with a comment that names a file is saved under that name first."""

@@ -147,6 +147,7 @@ def test_a_plateau_of_a_users_function():
     assert exact.cdf(exact.mean) == pytest.approx(1 - 1 / math.e, abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("engine", "algorithm", "problem", "budget"),
     [

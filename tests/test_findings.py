@@ -62,6 +62,7 @@ def test_the_interval_for_being_faster_covers(slower, budget, runs):
     )
 
 
+@pytest.mark.slow
 def test_many_comparisons_of_equals_seldom_raise_an_alarm():
     samples = np.random.default_rng(0).geometric(0.01, (400, 5, 40))
     families = [ia.compare([result_of(sample, 100) for sample in family]) for family in samples]

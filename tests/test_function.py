@@ -102,6 +102,7 @@ def test_a_function_with_both_jax_and_python_in_it():
     assert ia.simulate("ea", problem, runs=8).best.all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["OneMax", "LeadingOnes", "IsingRing", "LABS"])
 def test_problems_of_ioh(name):
     theirs = ioh.get_problem(name, 2, 9, ioh.ProblemClass.PBO)

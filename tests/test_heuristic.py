@@ -22,6 +22,7 @@ def best_offspring(key, parents, offspring):
     return 1 + jnp.argmax(offspring.fitness + jax.random.uniform(key, (3,)) / 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algorithm", "builtin"),
     [

@@ -64,6 +64,7 @@ def knapsack(dice):
 KINDS = {make.__name__: make for make in (maxsat, partition, maxcut, vertexcover, knapsack)}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*No cut holds a loop")
 @pytest.mark.parametrize("make", KINDS.values(), ids=KINDS)
 def test_values_in_full_and_along_hypermutations(make):

@@ -124,6 +124,7 @@ def wrong_world(monkeypatch):
     exact_mean.cache_clear()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CLAIMS)
 def test_every_claim_can_be_refuted(name, wrong_world, tmp_path):
     verdicts = []
@@ -135,12 +136,14 @@ def test_every_claim_can_be_refuted(name, wrong_world, tmp_path):
     assert f"figures/{name}.png" in output.record(CLAIMS[name], panels, "", tmp_path).section
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("effort", [{"quick": True}, {"scale": 8}], ids=str)
 def test_other_efforts_ask_for_nothing_that_is_refused(effort, wrong_world, tmp_path):
     wrong_world(1)
     assert all(list(claim.experiment(Lab(tmp_path, **effort))) for claim in CLAIMS.values())
 
 
+@pytest.mark.slow
 def test_a_quick_run_resumes_and_keeps_other_claims(python, tmp_path):
     def paper(*arguments):
         return python("-m", "experiments.paper", "--quick", "--out", "a, b", *arguments, PYTHONPATH=str(ROOT))

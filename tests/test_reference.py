@@ -118,6 +118,7 @@ def test_engine_agrees_with_sampled_runs(case, engine):
     assert two_sample_score(columns(simulated(case, engine)), sampled(case)) < LIMIT
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("case", "engine"), each_engine(ENUMERATED))
 def test_engine_has_the_joint_law_of_all_enumerated_runs(case, engine):
     outcomes = zip(*columns(simulated(case, engine, runs=200_000)).tolist(), strict=True)

@@ -24,6 +24,7 @@ CASES = [
 each_engine = pytest.mark.parametrize(("engine", "algorithm", "problem"), CASES)
 
 
+@pytest.mark.slow
 @each_engine
 def test_a_run_depends_on_its_number_alone(engine, algorithm, problem, monkeypatch):
     many = rows(ia.simulate(algorithm, problem, runs=5000, engine=engine))
@@ -34,6 +35,7 @@ def test_a_run_depends_on_its_number_alone(engine, algorithm, problem, monkeypat
     np.testing.assert_array_equal(rows(ia.simulate(algorithm, problem, runs=8, engine=engine)), many[:8])
 
 
+@pytest.mark.slow
 def test_several_devices_give_the_same_runs(python):
     script = f"""import json, jaxopt_ia as ia
 results = [ia.simulate(a, p, runs=100, engine=e) for e, a, p in {CASES[:3]}]
@@ -56,6 +58,7 @@ def test_a_larger_budget_continues_the_same_run(engine, algorithm, problem):
         assert (cut.generations <= np.minimum(whole.generations, budget - 1)).all()
 
 
+@pytest.mark.slow
 @each_engine
 def test_a_trace_is_what_smaller_budgets_would_have_found(engine, algorithm, problem):
     def simulated(budget, trace=False):
@@ -97,6 +100,7 @@ def test_different_simulations_are_independent_under_one_seed():
     assert abs(np.corrcoef(one, other)[0, 1]) < LIMIT / 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("algorithm", "budget"), [("ia", 9000), ("fast-ia", 700)])
 def test_a_leap_that_the_budget_cuts_has_the_right_number_of_generations(algorithm, budget):
     cut, stepped = (
@@ -120,6 +124,7 @@ def test_counters_are_exact_past_2_to_the_53():
     assert result.summary().restricted_mean == pytest.approx(sum(result.evaluations.tolist()) / 400)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spec", "problem", "engine"),
     [
@@ -133,10 +138,10 @@ def test_counters_are_exact_past_2_to_the_53():
     ],
 )
 def test_a_sweep_over_a_real_key_compiles_a_few_times(spec, problem, engine):
-    before = programs._program.cache_info().misses
+    programs._program.cache_clear()
     for value in np.linspace(0.2, 0.9, 12):
         ia.simulate(spec.format(value), problem, runs=2, budget=99, engine=engine)
-    assert 0 < programs._program.cache_info().misses - before <= 3
+    assert 0 < programs._program.cache_info().misses <= 3
 
 
 @pytest.mark.parametrize("engine", ["bits", "levels"])
@@ -190,6 +195,7 @@ def test_choice_of_engine(algorithm, problem, start, chosen, refused, why):
         ia.simulate(algorithm, problem, start=start, engine=refused)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["ia", "fast-ia"])
 def test_levels_walks_where_no_table_fits(algorithm, monkeypatch):
     monkeypatch.setattr(tables, "MOST_ENTRIES", 0)

@@ -119,7 +119,8 @@ def assert_right(function, problem):
         np.testing.assert_array_equal(problem(POINTS), in_full(function, POINTS))
 
 
-@pytest.mark.parametrize(("name", "summed"), zip(MAPS, [*SUMS] * 4, strict=False))
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "summed"), list(zip(MAPS, [*SUMS] * 4, strict=False)))
 def test_every_primitive_is_proved(name, summed):
     function = generated(([name], "sum"), ([], summed), "limit")
     problem = ia.Function(function, n=N)

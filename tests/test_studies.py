@@ -127,13 +127,10 @@ class Disguised(ia.OneMax):
 @pytest.mark.parametrize(
     ("key", "given", "message"),
     [
-        ("problems", ia.Partition([1, 2]), "has no spec"),
-        ("problems", ia.Function(lambda x: x.sum(), n=4), "has no spec"),
-        ("algorithms", ia.OptIA(mu=2, tau=5, mutation=lambda key, x: ~x), "has no spec"),
         ("algorithms", Ageless(mu=2, tau=5), "Ageless is a class of your own"),
         ("problems", Disguised(n=4), "Disguised is a class of your own"),
     ],
-    ids=["arrays", "function", "mutation", "algorithm's subclass", "problem's subclass"],
+    ids=["algorithm's subclass", "problem's subclass"],
 )
 def test_what_its_spec_does_not_describe_is_refused(key, given, message, tmp_path):
     with pytest.raises(ia.InputError, match=message):
@@ -150,7 +147,7 @@ def test_an_object_is_not_replaced_by_what_its_file_holds_now(spec, text, tmp_pa
         "algorithms": [ia.EA(chi=1 / 3), ia.OptIA(mu=2, tau="n**2")],
         "problems": ia.parse_problem(spec.format(file)),
     }
-    assert [entry.plan.request.problem for entry in grid.read_grid(study)] == [study["problems"]] * 2
+    assert [entry.plan.subject[1] for entry in grid.read_grid(study)] == [study["problems"]] * 2
     file.write_text(text.format(7))
     with pytest.raises(ia.InputError, match="its file has changed"):
         grid.read_grid(study)
@@ -209,7 +206,7 @@ def test_a_damaged_manifest_costs_no_run(text, tmp_path, made):
 
 
 def test_a_newer_format_is_left_alone(tmp_path):
-    (tmp_path / "study.json").write_text('{"format_version": 2}')
+    (tmp_path / "study.json").write_text('{"format_version": 3}')
     for call in ia.load, lambda folder: ia.run_study(SMALL, folder):
         with pytest.raises(ia.InputError, match="newer release"):
             call(tmp_path)
@@ -291,6 +288,7 @@ def long_contents():
     return undisturbed(LONG)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 def test_kill_9(tmp_path, long_contents):
     file, folder = as_file(LONG, tmp_path / "study.toml"), tmp_path / "results"

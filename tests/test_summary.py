@@ -78,6 +78,7 @@ def test_the_interval_of_a_mean_says_what_it_assumes():
     assert "far better or worse" in str(result_of(range(1, 101), budget=50, optimum=None).summary())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("budget", [25, 10**6])
 def test_the_band_holds_the_exact_curve_everywhere_at_once(budget):
     exact = ia.exact("ea", "onemax:n=10")

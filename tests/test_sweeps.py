@@ -70,7 +70,7 @@ def test_patterns_start_beside_the_study_file(tmp_path):
 
     def files(pattern):
         (tmp_path / "s.toml").write_text(f'algorithms = "rls"\nproblems = "maxsat:file={pattern}"')
-        return [entry.plan.request.problem.file for entry in read_grid(tmp_path / "s.toml")]
+        return [entry.plan.subject[1].file for entry in read_grid(tmp_path / "s.toml")]
 
     assert files("*.cnf") == ["a,b.cnf", "g2.cnf", "g10.cnf", "g[1].cnf"]
     assert files("g[1].cnf") == ["g[1].cnf"]

@@ -7,6 +7,7 @@ import pytest
 
 import jaxopt_ia as ia
 from jaxopt_ia._engines import programs
+from jaxopt_ia._tracing.content import digest
 from tests import literal
 from tests.plans import process_of
 from tests.results import rows
@@ -133,7 +134,7 @@ def forgetful(run, cells):
         (lambda run, cells: run.flip(cells.bits), {}, "Expected cells"),
         (lambda run, cells: run.flip(cells) if cells.fitness[0] else cells, {}, r"TracerBool.*test_toolkit.py, line"),
         (lambda run, cells: run.recall(cells.ages).shape and run.flip(cells), {}, "initial memory"),
-        (lambda run, cells: run.mutate(cells, 1 + np.random.random()), {}, "np.random|something else"),
+        (lambda run, cells: run.mutate(cells, 1 + np.random.random()), {}, "would freeze"),
         (in_a_branch, {}, "outside lax.cond"),
         (forgetful, {}, "recall 1.0"),
         (ea, {"chii": 2}, "Did you mean 'chi'"),
@@ -198,6 +199,30 @@ def test_objects_in_a_study(tmp_path):
     assert len(list((tmp_path / "runs").iterdir())) == 4
     with pytest.raises(ia.InputError, match="has changed"):
         ia.run_study(objects(shift=1), tmp_path)
+
+
+def test_objects_of_one_name_are_not_mixed(tmp_path):
+    mutations = lambda key, x: ~x, lambda key, x: x[::-1]
+    with pytest.raises(ia.InputError, match=r"both called opt-ia:.*<lambda>"):
+        ia.run_study(objects() | {"algorithms": [ia.OptIA(mu=2, tau=5, mutation=f) for f in mutations]}, tmp_path)
+
+
+def defined(source, **names):
+    exec(source, names)
+    return digest(names["f"])
+
+
+def test_a_digest_follows_code_and_data_and_nothing_else():
+    source = (
+        "class W:\n    def __call__(self, x): return w @ x\ng = W()\ndef f(x): return g(x) + 1 if x.any() else f(~x)"
+    )
+    weights, other = np.arange(2000), np.arange(2000) + (np.arange(2000) == 1000)
+    same = defined(source, w=weights, __name__="mine")
+    assert same == defined(f"# moved\n\n{source}", w=weights.copy(), unused=1, __name__="mine")
+    assert same != defined(source, w=other, __name__="mine")
+    assert same != defined(source.replace("+ 1", "+ 2"), w=weights, __name__="mine")
+    assert digest(jax.jit(lambda x: x + 1)) != digest(jax.jit(lambda x: x - 1))
+    assert digest(jax.vmap(lambda x: x + 1)) != digest(jax.vmap(lambda x: x - 1))
 
 
 @pytest.mark.slow

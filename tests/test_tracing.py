@@ -132,6 +132,7 @@ def test_slips_that_jax_lets_pass(function, message):
     assert f"(test_tracing.py, line {function.__code__.co_firstlineno})" in str(caught[0].message)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algorithm", "spare"),
     [("ea", 0), ("ia", 0), ("fast-ia", 3), ("rls-ageing:mu=3,tau=4", 1), ("opt-ia:mu=2,tau=2", 2 * N)],

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from typing import Literal
 
 import jax.numpy as jnp
 
@@ -19,7 +20,7 @@ class Ageing(Algorithm):
     mu: Number = parameters.mu()
     tau: Number = parameter(ranges.TAU, "the age past which a cell may die")
     p_die: Number = parameter(Range(0, 1), "the chance that an old cell dies", default=None, derived="1-1/mu")
-    diversity: bool | str = parameters.diversity(default=False)
+    diversity: bool | Literal["parents"] = parameters.diversity(default=False)
     age: str = parameter(Choice("inherit", "zero", "best"), "the rule for an offspring's age", default="inherit")
 
     def _born(self, offspring: Cells, clones: Cells, parents: Cells) -> Cells:

@@ -17,7 +17,7 @@ from jaxopt_ia._limits import MAX_CLONE_BITS, MAX_CLONES
 from jaxopt_ia._problems import parse_problem
 from jaxopt_ia._problems.base import Problem
 from jaxopt_ia._problems.landscape import Landscape
-from jaxopt_ia._spec.config import Config
+from jaxopt_ia._spec.config import Config, worked_out
 from jaxopt_ia._toolkit.cells import Cells
 from jaxopt_ia._toolkit.needs import Bound, needs_of
 from jaxopt_ia._toolkit.run import Run
@@ -69,9 +69,7 @@ class Algorithm(Config):
 
     def _at(self, n: int) -> Self:
         """This algorithm for strings of n bits, with its formulas worked out."""
-        other = self._with()
-        other._read(n)
-        return other
+        return worked_out(self, n)
 
     def init(self, key: Array, problem: Problem | str, start: Any = None) -> tuple[Any, Info]:
         """Create and evaluate the first population. Pure: it works under `jit`, `vmap` and `scan`.

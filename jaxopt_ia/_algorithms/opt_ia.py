@@ -1,7 +1,7 @@
 """Opt-IA and Opt-IA*."""
 
 import dataclasses
-from typing import Any
+from typing import Any, Literal
 
 from jaxopt_ia._algorithms import parameters
 from jaxopt_ia._algorithms.ageing import Ageing
@@ -73,7 +73,7 @@ class OptIAStar(_Clonal):
     """
 
     _name = "opt-ia-star"
-    diversity: bool | str = parameters.diversity(default=True)
+    diversity: bool | Literal["parents"] = parameters.diversity(default=True)
 
     def _generation(self, run: Run, cells: Cells) -> Cells:
         clones = run.clone(cells, self.dup)

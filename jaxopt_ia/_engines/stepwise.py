@@ -143,8 +143,8 @@ class Stepwise:
         course = runs.course and Course(
             deaths=runs.course.deaths + frame.deaths * going,
             births=runs.course.births + frame.births * going,
-            whole=sum(group.cost.sum(0, dtype=int) for group in evaluated) == runs.tally.evaluations - before,
-            skipped=space.skipped + 0 * before,
+            whole=runs.tally.evaluations - before == sum(group.cost.sum(0, dtype=int) for group in evaluated),
+            skipped=space.idle + 0 * before,
         )
         return runs._replace(
             tally=runs.tally._replace(best_genes=best),
@@ -164,10 +164,9 @@ class Stepwise:
 
     def snapshot(self, runs: Runs, names: frozenset[str]) -> dict[str, Any]:
         space, text = self.space.open(runs.scratch, runs.generations), self.script.text
-        known = {"evaluations": runs.tally.evaluations, "generations": runs.generations}
-        known |= {"memory": None if text.memory is None else text.memory.unflatten(runs.memory)} | (
-            runs.course._asdict() if runs.course else {}
-        )
+        known: dict[str, Any] = runs.course._asdict() if runs.course else {}
+        known |= {"evaluations": runs.tally.evaluations, "generations": runs.generations}
+        known["memory"] = None if text.memory is None else text.memory.unflatten(runs.memory)
         return {name: known[name] if name in known else space.read(runs.state, name)[: text.mu] for name in names}
 
     def paused(self, runs: Runs) -> Runs:

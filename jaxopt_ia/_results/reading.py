@@ -13,6 +13,7 @@ import pyarrow.parquet
 
 from jaxopt_ia._errors import InputError, printable, quoted
 from jaxopt_ia._limits import MAX_BUDGET, MAX_N, MAX_RESULT_BITS, MAX_RUNS, MAX_SETTINGS
+from jaxopt_ia._problems.landscape import Landscape
 from jaxopt_ia._results import files, keys
 from jaxopt_ia._results.result import Result
 from jaxopt_ia._results.runs import ARRAYS
@@ -119,8 +120,8 @@ def with_goal(result: Result) -> Result:
     """Format 1 has no optimum and no direction. They follow from the spec, or else from the runs."""
     spec = keys.read(result.problem, "problem")
     if spec.cls and "file" not in keys_of(spec.cls):
-        problem = spec.cls(**spec.given)
-        return dataclasses.replace(result, optimum=problem.optimum, bound=problem._bound, minimize=problem.minimize)
+        problem = Landscape(spec.cls(**spec.given))
+        return dataclasses.replace(result, optimum=problem.optimum, bound=problem.bound, minimize=problem.minimize)
     reached, others = result.best_fitness[result.success], result.best_fitness[~result.success]
     optimum = spec.get("optimum")
     if cls := spec.cls or keys.SIDES["problem"].get(result.problem.partition("(")[0]):

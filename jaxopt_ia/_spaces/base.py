@@ -91,6 +91,8 @@ class Space:
     problem: Landscape
     skipped: Any = 0
     """While it is open: the generations [R] before this one that it has passed over, because they change nothing."""
+    idle: Any = 0
+    """One more than `skipped` where the budget ends with such a generation."""
 
     in_place: ClassVar[bool] = False
     """Whether its work is gathers and scatters, which gain nothing from a CPU's vector units."""

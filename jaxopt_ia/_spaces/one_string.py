@@ -61,6 +61,7 @@ class OneString(Flips):
         self.parent = clones.score
         if self.past_copies:
             self.skipped = jnp.maximum(jnp.minimum(self.mutant.cost[0], self.room) - 1, 0)
+            self.idle = self.skipped + (self.mutant.cost[0] > self.room)
         return self.mutant._replace(genes=jnp.ones(clones.score.shape, bool))
 
     def close(self, cells: Crowd, best: Best) -> tuple[Crowd, None, _Scratch]:

@@ -1,5 +1,6 @@
 """Frozen dataclasses that check themselves, print as specs and are parsed from them."""
 
+import copy
 import dataclasses
 import functools
 import inspect
@@ -105,6 +106,13 @@ _C = TypeVar("_C", bound=Config)
 
 def name_of(cls: type[Config]) -> str:
     return cls._name
+
+
+def worked_out(config: _C, n: int) -> _C:
+    """A copy for strings of n bits, with numbers in place of its formulas."""
+    other = copy.copy(config)
+    other._read(n)
+    return other
 
 
 def keys_of(cls: type[Config], typed: Iterable[str] = ()) -> dict[str, Parameter]:

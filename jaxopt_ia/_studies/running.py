@@ -89,7 +89,7 @@ def run_grid(
     return load(folder)
 
 
-def _run_here(work: list[Work], store: Parts, report: Callable[[float], None], device: Any) -> None:
+def _run_here(work: list[Work], store: Parts, report: Callable[[float], None], device: Any = None) -> None:
     def run(entry: Entry, numbers: NDArray[np.int64], before: int) -> None:
         entry.plan.run(
             numbers,

@@ -87,8 +87,8 @@ def choose(frame: Frame, key: Key, cells: Crowd, *, count: int) -> list[Crowd]:
 
 
 def mutation(frame: Frame, key: Key, cells: Crowd, *given: Array, index: int, gaps: bool) -> list[Crowd]:
-    operator = functools.partial(frame.operators[index], *given)
-    return _counted(frame, mutate(key, operator, cells, frame.space), cells, gaps)
+    operator: Any = frame.operators[index]
+    return _counted(frame, mutate(key, functools.partial(operator, *given), cells, frame.space), cells, gaps)
 
 
 def crossover(frame: Frame, key: Key, first: Crowd, second: Crowd, p: Array) -> list[Crowd]:

@@ -186,7 +186,7 @@ class Run:
             if not _varies(tau):
                 tau = self._recorder.fixed_tau = np.asarray([min(self._read("tau", ranges.TAU, tau), never)])
             p_die = p_die if _varies(p_die) else np.asarray([self._read("p_die", Range(0, 1), p_die)], float)
-            limits = [self._recorder.for_each(*pair, 1, "iuf") for pair in (("tau", tau), ("p_die", p_die))]
+            limits = [self._recorder.for_each("tau", tau, 1, "iuf"), self._recorder.for_each("p_die", p_die, 1, "iuf")]
         operands, gaps = [checked(cells)._operand() for cells in groups], any(cells._gaps for cells in groups)
         numbers = self._recorder.emit(
             actions.age, operands, limits, makes=len(groups), draws=True, shared=True, groups=len(groups), gaps=gaps

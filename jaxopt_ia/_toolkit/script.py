@@ -31,7 +31,7 @@ class _Slot(NamedTuple):
     """Where a value is kept while the script plays."""
 
     argument: bool  # among the arguments, or else among the results so far
-    index: int
+    at: int
 
 
 class _Line(NamedTuple):
@@ -86,7 +86,7 @@ class Script:
     def _value(self, operand: Any, results: list[Any]) -> Any:
         if not isinstance(operand, _Slot):
             return operand
-        return (self.arguments if operand.argument else results)[operand.index]
+        return (self.arguments if operand.argument else results)[operand.at]
 
     def play(
         self, key: Key, parents: Crowd, memory: list[Array], space: Space, *, calm: bool = False
@@ -98,7 +98,7 @@ class Script:
         batched: list[bool] = []  # whether each has the runs as its last axis
         for step, operands in self.text.lines:
             values = [self._value(operand, results) for operand in operands]
-            own = [isinstance(each, _Slot) and not each.argument and batched[each.index] for each in operands]
+            own = [isinstance(each, _Slot) and not each.argument and batched[each.at] for each in operands]
             if step.name != OPERATOR.name:
                 axes = [-1 if each else None for each in own]
                 found = jax.vmap(step.bind, axes, -1)(*values) if any(own) else step.bind(*values)

@@ -67,7 +67,8 @@ class Observer:
             jax.eval_shape(probe, shapes)
         except Exception as error:
             raise InputError(
-                f"observe must be a JAX function of a Snapshot that returns a number, an array or a dict of those. {described(error)}"
+                "observe must be a JAX function of a Snapshot that returns a number, an array or a dict of those. "
+                + described(error)
             ) from error
         if not 0 < (count := sum(map(math.prod, sizes.values()))) <= MAX_OBSERVED_VALUES:
             raise InputError(f"observe returns {count:,} numbers, but it must be 1 to {MAX_OBSERVED_VALUES:,}.")

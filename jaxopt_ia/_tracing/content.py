@@ -81,8 +81,8 @@ def _parts(value: Any) -> Iterator[Any]:
 def _function(function: types.FunctionType) -> Iterator[Any]:
     code = function.__code__
     held = [cell.cell_contents for cell in function.__closure__ or () if cell != types.CellType()]
-    if is_library(code.co_filename):
-        yield from (function.__name__, [each for each in held if _is_users(getattr(each, "__module__", "builtins"))])
+    if is_library(code.co_filename):  # it may wrap the user's
+        yield from (function.__name__, [each for each in held if callable(each) or hasattr(each, "shape")])
         return
     names = list(dict.fromkeys(_names(code)))
     held += [function.__globals__[name] for name in names if name in function.__globals__]
