@@ -1,6 +1,7 @@
 """What was stored in a released format still opens. Never regenerate the files under stored/: add new ones."""
 
 import json
+import shutil
 from pathlib import Path
 
 import pandas as pd
@@ -34,6 +35,14 @@ def test_a_released_file_of_runs_opens_whole(path, monkeypatch, tmp_path):
     again = ia.simulate(loaded.algorithm, loaded.problem, **options, trace=path.suffix == ".parquet")
     assert contents([loaded]) == contents([again])
     assert (loaded.optimum, loaded.minimize) == (again.optimum, again.minimize)
+
+
+def test_a_study_of_a_users_algorithm_goes_on(tmp_path):
+    folder = shutil.copytree(STORED / "format-2", tmp_path / "study")
+    files = sorted((folder / "runs").iterdir())
+    assert contents(ia.run_study(STORED / "own.toml", folder)) == contents(ia.load(STORED / "format-2"))
+    assert sorted((folder / "runs").iterdir()) == files
+    assert contents(ia.run_study(STORED / "own.toml", tmp_path / "new")) == contents(ia.load(folder))
 
 
 def test_the_random_streams_are_those_of_their_version(tmp_path):
