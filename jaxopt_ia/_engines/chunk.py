@@ -41,9 +41,9 @@ class Chunk(NamedTuple):
     spent: Any = None  # at its end: the evaluations of the runs that go on, as a float
 
 
-def _ended(process: Process, runs: Runs, orders: Orders, steps: Array) -> Chunk:
+def _ended(process: Process, seeds: Array, runs: Runs, orders: Orders, steps: Array) -> Chunk:
     going = unfinished(process, runs.tally) & (orders.run != EMPTY)
-    return Chunk(process.paused(runs), going, steps, jnp.sum(runs.tally.evaluations * going, dtype=float))
+    return Chunk(process.paused(seeds, runs), going, steps, jnp.sum(runs.tally.evaluations * going, dtype=float))
 
 
 def _begun(process: Process, runs: Runs, orders: Orders) -> tuple[Array, Runs]:
@@ -74,7 +74,7 @@ def in_lockstep(process: Process, runs: Runs, orders: Orders) -> Chunk:
     first, zero = going(runs), jnp.int64(0)
     loop = functools.partial(registers.while_loop, kept=1) if in_registers() else lax.while_loop
     chunk = loop(goes_on, step, (Chunk(runs, first, zero), jnp.sum(~first, dtype="int32"), zero))[0]
-    return _ended(process, chunk.runs, orders, chunk.steps)
+    return _ended(process, seeds, chunk.runs, orders, chunk.steps)
 
 
 def in_turn(as_kernel: Callable[..., Any], process: Process, runs: Runs, orders: Orders) -> tuple[Chunk, Any]:
@@ -83,7 +83,7 @@ def in_turn(as_kernel: Callable[..., Any], process: Process, runs: Runs, orders:
     occupied = orders.run != EMPTY
     turns = jnp.max(occupied * jnp.arange(1, len(seeds) + 1, dtype="uint32"))
     (runs, steps), kept = as_kernel(_turns, process, runs, seeds, orders.steps * occupied, turns)
-    return _ended(process, runs, orders, steps), kept
+    return _ended(process, seeds, runs, orders, steps), kept
 
 
 def _turns(process: Process, runs: Runs, seeds: Array, until: Array, turns: Array) -> tuple[Runs, Array]:

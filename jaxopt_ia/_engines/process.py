@@ -86,7 +86,7 @@ class Process(Protocol):
     def snapshot(self, runs: Runs, names: frozenset[str]) -> dict[str, Any]:
         """These fields of a `Snapshot`, with the runs on their last axis."""
 
-    def paused(self, runs: Runs) -> Runs:
+    def paused(self, seeds: Array, runs: Runs) -> Runs:
         """The runs at the end of a chunk."""
 
     def best(self, runs: Runs) -> Array:

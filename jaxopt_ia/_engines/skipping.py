@@ -81,7 +81,7 @@ class Skipping:
         known = {"fitness": self.problem.fitness(lookup(self.tables.scores, level)), "ones": level.astype(int)}
         return {name: known[name] for name in names}
 
-    def paused(self, runs: Runs) -> Runs:
+    def paused(self, seeds: Array, runs: Runs) -> Runs:
         return runs
 
     def effort(self, runs: Runs) -> Array:

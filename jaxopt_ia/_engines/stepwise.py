@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from jaxopt_ia._arrays import order
 from jaxopt_ia._arrays.keys import Key
-from jaxopt_ia._arrays.loops import FEW_IN_REGISTERS, fence, in_registers, reduce_rows
+from jaxopt_ia._arrays.loops import FEW_IN_REGISTERS, fence, in_one_kernel, in_registers, reduce_rows
 from jaxopt_ia._engines import log
 from jaxopt_ia._engines.process import Course, Footprint, Request, Runs, can_advance
 from jaxopt_ia._operators.tally import empty_tally, record
@@ -81,6 +81,11 @@ class Stepwise:
     def fits_registers(self) -> bool:
         return self.space.is_small and self.script.text.mu + self.clones <= FEW_IN_REGISTERS + 1
 
+    @property
+    def _carries_keys(self) -> bool:
+        """A lone run prepares its next key early, where the processor would wait. In a batch that only costs copies."""
+        return in_one_kernel() or self.space.in_place
+
     def effort(self, runs: Runs) -> Array:
         return runs.tally.evaluations * self.space.makes_every_flip
 
@@ -133,7 +138,8 @@ class Stepwise:
         space = self.space.open(runs.scratch, (self.budget - before) * going)
         parents = runs.state._replace(genes=space.unpacked(runs.state.genes, runs.state.score))
         tally = runs.tally._replace(best_genes=space.unpacked(runs.tally.best_genes, runs.tally.best_score))
-        cells, frame = self.script.play(Key(runs.key), parents, runs.memory, space, calm=calm)
+        key = Key(runs.key) if self._carries_keys else Key(seeds).fold(runs.generations + 1)
+        cells, frame = self.script.play(key, parents, runs.memory, space, calm=calm)
         cells, memory = (
             order.where(going, (cells, frame.memory), (parents, runs.memory)) if some_wait else (cells, frame.memory)
         )
@@ -151,7 +157,9 @@ class Stepwise:
             generations=fence(runs.generations + going + space.skipped),
             state=cells,
             scratch=scratch,
-            key=jnp.where(going, Key(seeds).fold(runs.generations + 2).seed, runs.key),
+            key=jnp.where(going, Key(seeds).fold(runs.generations + 2).seed, runs.key)
+            if self._carries_keys
+            else runs.key,
             memory=memory,
             course=course,
         )
@@ -169,8 +177,8 @@ class Stepwise:
         known["memory"] = None if text.memory is None else text.memory.unflatten(runs.memory)
         return {name: known[name] if name in known else space.read(runs.state, name)[: text.mu] for name in names}
 
-    def paused(self, runs: Runs) -> Runs:
-        return runs
+    def paused(self, seeds: Array, runs: Runs) -> Runs:
+        return runs if self._carries_keys else runs._replace(key=Key(seeds).fold(runs.generations + 1).seed)
 
     def best(self, runs: Runs) -> Array:
         return self.space.best(runs.tally.best_genes, runs.scratch)

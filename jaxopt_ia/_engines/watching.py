@@ -117,8 +117,9 @@ class Watched:
 
         return after._replace(watch=lax.cond(jnp.any(due), noted, lambda: runs.watch))
 
-    def paused(self, runs: Runs) -> Runs:
+    def paused(self, seeds: Array, runs: Runs) -> Runs:
         """Every later time sees the present state, which is final if the run is over."""
+        runs = self.inner.paused(seeds, runs)
         return runs._replace(watch=runs.watch._replace(values=self._written(runs, len(self.times), None)))
 
     def _written(self, runs: Runs, until: Any, skipped: Array | None) -> Array:
