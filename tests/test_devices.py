@@ -3,10 +3,12 @@
 import types
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import jaxopt_ia as ia
+from jaxopt_ia._arrays import loops
 from jaxopt_ia._cli import devices as command
 from jaxopt_ia._engines import crew, devices, driver, graphs, programs, transfers
 from jaxopt_ia._engines.process import Footprint
@@ -256,3 +258,13 @@ def test_the_check_fails_where_a_device_makes_other_runs(monkeypatch):
 def test_the_command(python):
     done = python("-m", "jaxopt_ia", "devices", "--check", "--device", "cpu:1", JAX_NUM_CPU_DEVICES="2")
     assert (done.returncode, done.stdout.count(" ok "), done.stdout.count("cpu:1")) == (0, len(command.CASES), 2)
+
+
+@pytest.mark.parametrize(("operator", "dtype"), [(jnp.add, "int32"), (jnp.bitwise_or, "uint32"), (jnp.add, "float32")])
+def test_a_long_reduction_is_the_same_for_gpus_and_no_chain_of_halvings(operator, dtype):
+    rows = (np.random.default_rng(0).random((1000, 3)) * 2**24).astype(dtype)
+    expected = loops.reduce_rows(operator, rows)
+    with loops.form("gpu"):
+        np.testing.assert_array_equal(loops.reduce_rows(operator, rows), expected)
+        text = str(jax.make_jaxpr(lambda rows: loops.reduce_rows(operator, rows))(rows))
+    assert text.count("concatenate") - text.count("optimization_barrier") <= 3

@@ -13,6 +13,7 @@ _T = TypeVar("_T")
 UNROLL = 32
 """Loops over at most this many rows become straight code, which fuses into one kernel."""
 
+_MANY = 64  # rows. XLA for GPUs takes minutes to fuse the halvings of more
 _FEW = 4
 
 FEW_IN_REGISTERS = 8  # cells of a run, and words of a cell
@@ -86,9 +87,12 @@ def repeat(count: Any, step: Callable[[Array, _T], _T], state: _T) -> _T:
 def reduce_rows(operator: Callable[[Array, Array], Array], rows: Array) -> Array:
     """Reduce the first axis by halves, with element-wise operations only. Unlike XLA's reductions, these
     fuse with what follows and vectorise over the runs."""
+    if for_gpus() and len(rows) > _MANY and isinstance(operator, jnp.ufunc) and rows.dtype.kind != "f":
+        return operator.reduce(rows).astype(rows.dtype)
     while len(rows) > UNROLL:
         half = len(rows) // 2
         rows = lax.concatenate([operator(rows[:half], rows[half : 2 * half]), rows[2 * half :]], 0)
+        rows = lax.optimization_barrier(rows) if for_gpus() and len(rows) > _MANY else rows
     return fold(operator, rows[0], rows[1:])
 
 
