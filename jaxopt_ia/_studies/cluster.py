@@ -44,7 +44,8 @@ class _Nanny(distributed.Nanny):
     """It starts worker i, whose name is i, with the variables of `environments[i]`."""
 
     def __init__(self, *arguments: Any, name: int, environments: list[dict[str, str]], **options: Any) -> None:
-        super().__init__(*arguments, **options | {"name": name, "env": environments[name]})
+        options |= {"name": name, "env": environments[name]}
+        super().__init__(*arguments, **options)
 
 
 @contextlib.contextmanager
