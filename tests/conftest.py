@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import jax
+import matplotlib.style
 import pytest
 from hypothesis import settings
 
@@ -16,6 +17,13 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True, scope="session")
 def _private_cache(tmp_path_factory):
     os.environ["JAXOPT_IA_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(autouse=True)
+def _default_style():
+    """Importing iohinspector enlarges Matplotlib's fonts, and so changes where titles wrap."""
+    with matplotlib.style.context("default"):
+        yield
 
 
 @pytest.fixture
