@@ -333,7 +333,7 @@ def test_header_decides_about_a_count(read):
         ("knapsack", "3 9\n1 2\n3 4\n0 1 1\n", "line 4: Line 1 announces 3 items, but the file has 2"),
         ("knapsack", "1 9\n1 2\n3 4\n", "announces 1 items, but the file has 2"),
         ("knapsack", "2 9\n1 2\n3", "line 3: Expected an item"),
-        ("maxcut", gzip.compress(b"3 1\n1 2 1\n")[:-9], "damaged or cut short"),
+        ("maxcut", gzip.compress(b"3 1\n1 2 1\n", mtime=0)[:-9], "damaged or cut short"),
         ("maxcut", b"PK\3\4", "zip or tar"),
         ("partition", b"PK\3\4 xl/workbook.xml", "is a workbook.*Save it as CSV"),
     ],
