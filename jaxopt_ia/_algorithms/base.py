@@ -138,4 +138,5 @@ def bind(algorithm: Algorithm, problem: Landscape, has_start: bool = False) -> B
         )
     for doubt in own._doubts():
         warnings.warn(doubt, stacklevel=3)
-    return Bound(own._name, declarations.identity(own), script, needs, declarations.law_of(own, needs.mutations))
+    laws = declarations.law_of(own, needs.mutations), declarations.plus_of(own)
+    return Bound(own._name, declarations.identity(own), script, needs, *laws)

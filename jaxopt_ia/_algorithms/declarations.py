@@ -10,11 +10,13 @@ from jaxopt_ia._operators.laws import Law, LevelArray
 from jaxopt_ia._operators.mutation import Mutation
 from jaxopt_ia._operators.tally import solved
 from jaxopt_ia._problems.landscape import Landscape
-from jaxopt_ia._toolkit.needs import GenerationLaw
+from jaxopt_ia._toolkit.needs import GenerationLaw, Plus
 
 _ELITIST = "rls", "ea", "ia", "fast-ia", "fast-ea"
 _BY_CHANCE = "mahh", "sswm", "metropolis"
 _AGEING = "opt-ia", "opt-ia-star", "rls-ageing", "ea-ageing"
+_PLUS = "opt-ia", "rls-ageing", "ea-ageing", "plus-ea"
+_NEVER = 2**63 - 1
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,6 +62,17 @@ def law_of(algorithm: Any, mutations: tuple[Mutation, ...]) -> GenerationLaw | N
     return _BestOf(mutations[0], algorithm.lam) if algorithm._name == "comma-ea" else None
 
 
+def plus_of(algorithm: Any) -> Plus | None:
+    if algorithm._name not in _PLUS:
+        return None
+    mortal = algorithm._name in _AGEING and algorithm.tau < _NEVER and _p_die(algorithm) > 0
+    return Plus(algorithm.tau, algorithm.age != "zero") if mortal else Plus(None, True)
+
+
+def _p_die(algorithm: Any) -> float:
+    return float(1 - 1 / algorithm.mu if algorithm.p_die is None else algorithm.p_die)
+
+
 def first_streams(algorithm: Any) -> tuple[str, ...]:
     """The operators that take their keys before all others. Stored runs rest on this order."""
     return ("clone", "choose", "age", "select", "fill_up") if algorithm._name in _AGEING else ()
@@ -69,5 +82,4 @@ def identity(algorithm: Any) -> str:
     """What goes into the random keys, which stored runs rest on too."""
     if algorithm._name not in _AGEING:
         return algorithm._identity
-    p_die = float(1 - 1 / algorithm.mu if algorithm.p_die is None else algorithm.p_die)
-    return str(algorithm._with(tau=min(algorithm.tau, 2**63 - 1), p_die=p_die))
+    return str(algorithm._with(tau=min(algorithm.tau, _NEVER), p_die=_p_die(algorithm)))

@@ -141,8 +141,8 @@ class Table:
     def padded(self) -> Self:
         return jax.tree.map(padded, self)
 
-    def draw(self, key: Key, row: Array) -> tuple[Array, Array]:
-        word = fence(key.words(row.shape[:-1]))
+    def draw(self, key: Key, row: Array, step: Any = 0) -> tuple[Array, Array]:
+        word = fence(key.words(row.shape[:-1], step))
         column = fence(row * self.width + scaled(word, self.width))
         # What the choice of the column left of the word is still uniform.
         index = fence(2 * column + (word * self.width.astype(word.dtype) >= lookup(self.threshold, column)))

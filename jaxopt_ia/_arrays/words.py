@@ -69,6 +69,24 @@ def position_sum(words: Array, dtype: np.dtype) -> Array:
     return reduce_rows(jnp.add, sums)
 
 
+def unsorted(word: Array) -> Array:
+    """The fewest flips that put all ones of a word before all its zeros.
+
+    It is worked out for fields of 2, 4, ... bits side by side. Either the upper half loses all its ones, or the lower
+    half all its zeros.
+    """
+    ones, flips = word - (word >> 1 & np.uint32(0x55555555)), ~word & word >> 1 & np.uint32(0x55555555)
+    for half in 2, 4, 8, 16:
+        unit = np.uint32(_ALL // (2 ** (2 * half) - 1))  # 1 in every field
+        low, top = unit * np.uint32(2**half - 1), unit << 2 * half - 1
+        cleared = (flips & low) + (ones >> half & low)
+        filled = unit * np.uint32(half) - (ones & low) + (flips >> half & low)
+        excess = (cleared | top) - filled  # its top bit stays unless that is negative
+        flips = cleared - (excess & (excess & top) - ((excess & top) >> 2 * half - 1))
+        ones = (ones & low) + (ones >> half & low)
+    return flips.astype("int32")
+
+
 def last(words: Array, n: int) -> Array:
     """The last 32 bits as one word, with the string's last bit on top."""
     spare = -n % 32

@@ -44,6 +44,7 @@ class Runs(NamedTuple):
     memory: Any = None  # of its algorithm
     course: Course | None = None
     watch: Any = None
+    foreseen: Any = None  # int64[R]: a generation up to which it is known that no optimum is evaluated
 
 
 class Footprint(NamedTuple):

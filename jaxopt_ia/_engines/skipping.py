@@ -1,12 +1,11 @@
-"""The `chain` engine: a (1+1) algorithm that goes from one change of level to the next.
+"""The `chain` engine for a (1+1) algorithm, which goes from one change of level to the next.
 
 The generations in between are *idle*. Their number is one geometric draw. If they all cost the same, so much for
 their cost. Under FCM they do not, and each level takes the cheaper of two ways:
 
 - A *skip* passes over idle generations of the most likely cost only, and treats any other as a move to the same
   level. That is fast where the level is left soon.
-- A *leap* passes over all of them, and draws how many there were of each cost. If the budget ends among them, it
-  halves the stretch again and again to find the generation in which it does.
+- A *leap* passes over all of them, and draws how many there were of each cost.
 
 No draw depends on the budget, so a larger budget continues the same run.
 """
@@ -21,14 +20,15 @@ from jax import Array, lax
 from numpy.typing import NDArray
 
 from jaxopt_ia._arrays import order, words
-from jaxopt_ia._arrays.counting import binomial, geometric
+from jaxopt_ia._arrays.counting import geometric
 from jaxopt_ia._arrays.keys import Key
-from jaxopt_ia._arrays.loops import fence, indices
+from jaxopt_ia._arrays.loops import fence
 from jaxopt_ia._arrays.order import lookup
 from jaxopt_ia._chains.chain import Chain
 from jaxopt_ia._engines import log
+from jaxopt_ia._engines.leaps import leap
 from jaxopt_ia._engines.process import Footprint, Request, Runs
-from jaxopt_ia._engines.tables import Leaps, SkipTables, skip_tables
+from jaxopt_ia._engines.tables import SkipTables, skip_tables
 from jaxopt_ia._operators.tally import Tally
 from jaxopt_ia._problems.landscape import Landscape
 from jaxopt_ia._spaces.levels import Levels
@@ -111,14 +111,13 @@ class Skipping:
             return self._move(move_key, runs, stretch, going)
 
         # A leap takes as long as many skips, so the runs that need one wait until they are the majority.
-        leaping = fence(going & lookup(leaps.wanted, level))
+        leaping = fence(going & lookup(self.tables.wants_leap, level))
         due = 2 * jnp.sum(leaping) >= jnp.sum(going)
 
         def with_leaps() -> _Stretch:
             longest = _GROWTH * jnp.minimum(runs.generations + 1, self.tables.longest // _GROWTH)
             count = jnp.minimum(idle, longest) * leaping
-            leap = _Stretch(*_leap(cost_key, leaps, level, count, room), idle < longest)
-            return order.where(leaping, leap, stretch)
+            return order.where(leaping, _Stretch(*leap(cost_key, leaps, level, count, room), idle < longest), stretch)
 
         return self._move(move_key, runs, lax.cond(due, with_leaps, lambda: stretch), going & (due | ~leaping))
 
@@ -166,46 +165,3 @@ class Skipping:
 
 def _logged(so_far: log.Log | None, improved: Array, tally: Tally) -> log.Log | None:
     return so_far and log.append(so_far, improved[None], tally.evaluations[None], tally.best_score[None])
-
-
-def _leap(key: Key, leaps: Leaps, level: Array, count: Array, room: Array) -> tuple[Array, Array]:
-    """How many of `count` idle generations begin within `room` evaluations, and what they spend of them."""
-    count_key, halving_key = key.split()
-    cost, chance = leaps.cost[:, level].astype(int), leaps.chance[:, level]  # [D, R]
-
-    def count_next_cost(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        kind, left, counts = state
-        drawn = binomial(count_key.fold(kind), left, jnp.abs(chance[kind]))
-        these = jnp.where(jnp.signbit(chance[kind]), left - drawn, drawn)
-        return kind + 1, left - these, lax.dynamic_update_index_in_dim(counts, these, kind, 0)
-
-    state = jnp.int64(0), count, jnp.zeros_like(cost)
-    counts = lax.while_loop(lambda state: jnp.any(state[1] > 0), count_next_cost, state)[2]
-    total = (counts * cost).sum(0)
-    ends = (total >= room) & (room > 0)  # at equality too: free generations may follow the last evaluation
-    begun = _generations_within(halving_key, counts * ends, cost, room)
-    return jnp.where(ends, begun, count), jnp.minimum(total, room)
-
-
-def _generations_within(key: Key, counts: Array, cost: Array, room: Array) -> Array:
-    """How many generations begin within `room` evaluations, when `counts` [D, R] of them come in random order.
-
-    Give each a uniform time. Then each falls into the earlier half on the toss of a coin.
-    """
-
-    def halve(state: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
-        depth, counts, room, passed = state
-        depth_key = key.fold(depth)
-
-        def toss(kind: Array, early: Array) -> Array:
-            heads = binomial(depth_key.fold(kind), counts[kind], jnp.full(room.shape, 0.5))
-            return lax.dynamic_update_index_in_dim(early, heads, kind, 0)
-
-        kinds = jnp.max(jnp.where(counts > 0, indices(len(counts), 2) + 1, 0))
-        early = lax.fori_loop(np.int32(0), kinds, toss, jnp.zeros_like(counts))
-        spent = (early * cost).sum(0)
-        later = spent < room
-        return depth + 1, jnp.where(later, counts - early, early), room - later * spent, passed + later * early.sum(0)
-
-    state = jnp.int64(0), counts, room, jnp.zeros_like(room)
-    return lax.while_loop(lambda state: jnp.any(state[1].sum(0) > 1), halve, state)[3] + 1

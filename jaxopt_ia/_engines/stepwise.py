@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import jax
@@ -107,32 +107,37 @@ class Stepwise:
         return self._counted(runs, [born._replace(cells=cells)])
 
     def advance(self, seeds: Array, runs: Runs, going: Array) -> Runs:
-        if self.calm_below is not None and not in_registers():
-            runs = self._calm_generations(seeds, runs, going)
-            going &= can_advance(self, runs)
-        return self._generation(seeds, runs, going, some_wait=runs.log is not None or self.watched)
+        runs, going = self.calm_generations(seeds, runs, going)
+        return self.generation(seeds, runs, going, some_wait=runs.log is not None or self.watched)
 
-    def _calm_generations(self, seeds: Array, runs: Runs, going: Array) -> Runs:
-        """Generations in which nothing can die or be born, by code that leaves both out.
+    def calm_generations(
+        self, seeds: Array, runs: Runs, going: Array, free: Callable[[Runs], Any] = lambda runs: True
+    ) -> tuple[Runs, Array]:
+        """Generations in which nothing can die or be born, by code that leaves both out, for runs that are `free`.
+        And which runs are still going.
 
         Deaths are rare in a run, but some run of a batch has one in nearly every generation. So such runs wait
         here until there are enough of them for one full generation. Waiting changes no draw.
         """
+        if self.calm_below is None or in_registers():
+            return runs, going
 
         def calm(runs: Runs) -> tuple[Array, Array]:
-            mask = fence(going & can_advance(self, runs) & (reduce_rows(jnp.maximum, runs.state.age) < self.calm_below))
+            young = reduce_rows(jnp.maximum, runs.state.age) < self.calm_below
+            mask = fence(going & can_advance(self, runs) & young & free(runs))
             return mask, jnp.sum(mask, dtype="int32")
 
         def step(state: tuple[Array, Runs, Array, Array]) -> tuple[Array, Runs, Array, Array]:
             count, runs, mask, _ = state
-            runs = self._generation(seeds, runs, mask, some_wait=True, calm=True)
+            runs = self.generation(seeds, runs, mask, some_wait=True, calm=True)
             return count + 1, runs, *calm(runs)
 
         few = (jnp.sum(going, dtype="int32") * (1 - _WAITING)).astype("int32")
         state = jnp.int32(0), runs, *calm(runs)
-        return lax.while_loop(lambda state: (state[0] < _MOST_CALM) & (state[3] > few), step, state)[1]
+        runs = lax.while_loop(lambda state: (state[0] < _MOST_CALM) & (state[3] > few), step, state)[1]
+        return runs, going & can_advance(self, runs)
 
-    def _generation(self, seeds: Array, runs: Runs, going: Array, *, some_wait: bool, calm: bool = False) -> Runs:
+    def generation(self, seeds: Array, runs: Runs, going: Array, *, some_wait: bool, calm: bool = False) -> Runs:
         """A run that is not `going` must keep its cells only if it is waiting or watched."""
         before = runs.tally.evaluations
         space = self.space.open(runs.scratch, (self.budget - before) * going)
@@ -162,6 +167,18 @@ class Stepwise:
             else runs.key,
             memory=memory,
             course=course,
+        )
+
+    def passed_over(self, seeds: Array, runs: Runs, generations: Array, evaluations: Array) -> Runs:
+        """The runs after generations that have changed nothing but the ages."""
+        begun = runs.generations + generations
+        # Generations that cost nothing can outnumber what 64 bits hold. Such a run ends, and the host sees the sign.
+        spent = jnp.where(begun < 0, self.budget, runs.tally.evaluations + evaluations)
+        return runs._replace(
+            tally=runs.tally._replace(evaluations=spent),
+            generations=begun,
+            state=runs.state._replace(age=runs.state.age + generations),
+            key=Key(seeds).fold(begun + 1).seed if self._carries_keys else runs.key,
         )
 
     def _counted(self, runs: Runs, evaluated: Sequence[Evaluated]) -> Runs:

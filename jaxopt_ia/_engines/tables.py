@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from jaxopt_ia._arrays.discrete import Rows, Table, padded, stack
 from jaxopt_ia._chains.chain import Chain, blocks, has_affordable_law
 from jaxopt_ia._engines import devices
+from jaxopt_ia._engines.leaps import Leaps, by_cost, chances, leaving_rate
 from jaxopt_ia._operators import laws
 from jaxopt_ia._operators.laws import NEGLIGIBLE
 from jaxopt_ia._operators.mutation import Mutation
@@ -17,6 +18,7 @@ from jaxopt_ia._problems.landscape import Landscape
 
 MOST_ENTRIES = 7 * 10**6
 _THREADS = 4
+_FLIPS_PER_LOOKUP = 4  # about how many draws from an urn take as long as one from a table
 _NARROW = 100  # outcomes of a level up to which the chain has a table for every n
 _SKIPS_PER_BINOMIAL = 64  # about what a leap costs for each kind of idle generation
 
@@ -24,6 +26,11 @@ _SKIPS_PER_BINOMIAL = 64  # about what a leap costs for each kind of idle genera
 def fits(mutation: Mutation, problem: Landscape) -> bool:
     affordable = has_affordable_law(mutation, problem)
     return affordable and mutation.law_width(problem, NEGLIGIBLE) * (problem.n + 1) <= MOST_ENTRIES
+
+
+def pays(mutation: Mutation, problem: Landscape) -> bool:
+    """Whether a level is mutated faster by a table than flip by flip."""
+    return mutation.most_flips(problem.n) > _FLIPS_PER_LOOKUP
 
 
 def fits_chain(mutation: Mutation, problem: Landscape) -> bool:
@@ -37,20 +44,13 @@ def mutation_table(mutation: Mutation, problem: Landscape) -> Table:
     return Table.of([Rows.of(law.level, law.cost, np.exp(law.log_p)) for law in parts]).padded()
 
 
-class Leaps(NamedTuple):
-    """The D kinds of idle generation at each level, the most likely first."""
-
-    wanted: Any  # bool[n + 1]: where to leap
-    cost: Any  # int32[D, n + 1]
-    chance: Any  # float64[D, n + 1]: of this kind, given no earlier one. -q stands for 1 - q, where q is smaller
-
-
 class SkipTables(NamedTuple):
     scores: Any  # [n + 1]
     rate: Any  # float64[n + 1]: -log(the probability that a generation is passed over)
     moves: Table  # the generation that is not passed over
     usual_cost: Any  # int32[n + 1]: of the generations that a skip passes over; None where all cost 1
     leaps: Leaps | None  # None if no level wants one
+    wants_leap: Any  # bool[n + 1], or None
     longest: Any  # int64: the most generations in one stretch, so that their cost fits into 62 bits
 
 
@@ -78,39 +78,26 @@ def skip_tables(chain: Chain, start: int | None) -> SkipTables:
     with futures.ThreadPoolExecutor(min(devices.cores(), _THREADS)) as pool:
         parts = list(pool.map(part, blocks(mutation, chain.problem, NEGLIGIBLE)))
     rate, rows, wants_leap, idle_cost, idle_chance = zip(*parts, strict=True)
-    leaps = Leaps(np.concatenate(wants_leap), stack(idle_cost).T, stack(idle_chance).T)
+    leaps, wanted = Leaps(stack(idle_cost).T, stack(idle_chance).T), np.concatenate(wants_leap)
     most_cost = max(int(leaps.cost.max()), 1)
     return SkipTables(
         scores=chain.scores,
         rate=np.concatenate(rate),
         moves=Table.of(rows).padded(),
         usual_cost=None if (leaps.cost[0] == 1).all() else leaps.cost[0],
-        leaps=leaps._replace(cost=padded(leaps.cost), chance=padded(leaps.chance)) if leaps.wanted.any() else None,
+        leaps=Leaps(*map(padded, leaps)) if wanted.any() else None,
+        wants_leap=wanted if wanted.any() else None,
         longest=np.int64(2**62 // most_cost),
     )
 
 
 def _skip_block(levels: laws.LevelArray, law: laws.Law) -> _Block:
-    stays, p, span = law.level == levels[:, None], np.exp(law.log_p), law.cost.max() + 1
-    cells = (np.arange(len(levels))[:, None] * span + law.cost).ravel()
-    idle: Any = np.bincount(cells, (p * stays).ravel(), len(levels) * span).reshape(-1, span)  # by cost
-    costs = np.argsort(-(idle + (np.arange(span) == 1) * NEGLIGIBLE), axis=1, kind="stable")  # cost 1 if none is idle
-    idle = np.take_along_axis(idle, costs, 1)
+    stays, p = law.level == levels[:, None], np.exp(law.log_p)
+    costs, idle = by_cost(law.cost, p * stays)
     kinds = (idle > NEGLIGIBLE).sum(1)
     leap = idle[:, 1:].sum(1) > _SKIPS_PER_BINOMIAL * kinds * (p * ~stays).sum(1) + NEGLIGIBLE
     passed = stays & (leap[:, None] | (law.cost == costs[:, :1]))
     kept = slice(max(1, (kinds * leap).max()))
-    rate = _rate((p * passed).sum(1), (p * ~passed).sum(1))
+    rate = leaving_rate((p * passed).sum(1), (p * ~passed).sum(1))
     moves = Rows.of(law.level, law.cost, p * ~passed)
-    return _Block(rate, moves, leap, costs[:, kept].astype(np.int32), _chances(idle[:, kept]))
-
-
-def _rate(stay: laws.Floats, leave: laws.Floats) -> laws.Floats:
-    """-log(stay), from whichever of the two is small and therefore precise."""
-    return np.abs(np.where(leave < 0.5, np.log1p(-np.minimum(leave, 0.5)), laws.log(stay)))
-
-
-def _chances(idle: laws.Floats) -> laws.Floats:
-    remaining = idle[:, ::-1].cumsum(1)[:, ::-1]
-    later = np.pad(remaining[:, 1:], ((0, 0), (0, 1)))
-    return np.where(idle < later, idle, -later) / np.where(remaining > 0, remaining, 1)
+    return _Block(rate, moves, leap, costs[:, kept].astype(np.int32), chances(idle[:, kept]))

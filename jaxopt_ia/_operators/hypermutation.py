@@ -53,6 +53,10 @@ class Hypermutation(Mutation):
     fcm: str
     potential: str
 
+    @property
+    def walks(self) -> bool:
+        return self.fcm != "off"
+
     def check(self, problem: Landscape) -> None:
         if self.potential != "static" and (problem.minimize or (problem.optimum or 0) <= 0 or problem.may_be_negative):
             raise InputError(
@@ -84,6 +88,11 @@ class Hypermutation(Mutation):
 
     def law_width(self, problem: Landscape, negligible: float) -> int:
         return 3 if problem.counts_leading_ones and self.fcm == "geq" else self.most_flips(problem.n) + 1
+
+    law_of_flips = law
+
+    def width_of_flips(self, problem: Landscape, negligible: float) -> float:
+        return self.law_width(problem, negligible) if self.walks else math.inf
 
     def law_work(self, problem: Landscape) -> float:
         return 1000 * problem.n**2 if self.fcm == "off" else 0  # a step of Python's for each level and cancelled flip

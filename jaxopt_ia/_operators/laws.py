@@ -80,6 +80,14 @@ def flips_on_ones(log_counts: Floats, ones: LevelArray, negligible: float) -> La
     return Law(level, np.ones(down + up + 1, np.int64), scale + log(total))
 
 
+def flips_by_kind(log_counts: Floats, ones: LevelArray, negligible: float) -> Law:
+    """As `flips_on_ones`, with an outcome for each a and b, whose cost is a + b."""
+    n, counts = len(log_counts) - 1, likely_counts(log_counts, negligible)
+    flips, lost = counts.repeat(counts + 1), np.concatenate([np.arange(count + 1) for count in counts])
+    ways = _log_binomials(ones, counts[-1])[:, lost] + _log_binomials(n - ones, counts[-1])[:, flips - lost]
+    return Law(np.clip(ones[:, None] + flips - 2 * lost, 0, n), flips, ways + (log_counts - log_choose(n))[flips])
+
+
 def flips_on_leading_ones(log_counts: Floats, leading: LevelArray) -> Law:
     """As `flips_on_ones`. One level up stands for every improvement, and the level itself for everything else.
 

@@ -38,6 +38,11 @@ class Mutation:
     undoable: ClassVar[bool] = True
     """Whether it flips only random distinct bits, so that the deck lists them."""
 
+    @property
+    def walks(self) -> bool:
+        """Whether it flips random distinct bits and evaluates after each."""
+        return False
+
     def check(self, problem: Landscape) -> None:
         """Raise if the operator makes no sense on this problem."""
 
@@ -62,6 +67,14 @@ class Mutation:
     def law_width(self, problem: Landscape, negligible: float) -> int:
         """About how many numbers `law` works with for each level."""
         raise NotImplementedError
+
+    def law_of_flips(self, problem: Landscape, levels: LevelArray, negligible: float) -> Law:
+        """`law` on a function of the number of ones, with the number of flipped bits in the place of the cost."""
+        raise NotImplementedError
+
+    def width_of_flips(self, problem: Landscape, negligible: float) -> float:
+        """About how many outcomes that has for each level. Infinite if it is not known."""
+        return math.inf
 
     def law_underflows(self, problem: Landscape) -> bool:
         """Whether the rarest outcomes are lost, even where nothing is negligible."""
@@ -130,6 +143,12 @@ class RandomFlips(Mutation):
     def law_work(self, problem: Landscape) -> float:
         counts = laws.likely_counts(self.log_count_probabilities(problem.n), laws.UNSEEN)
         return float(problem.n) * (1 if problem.counts_leading_ones else len(counts)) * counts[-1]
+
+    def law_of_flips(self, problem: Landscape, levels: LevelArray, negligible: float) -> Law:
+        return laws.flips_by_kind(self.log_count_probabilities(problem.n), levels, negligible)
+
+    def width_of_flips(self, problem: Landscape, negligible: float) -> float:
+        return float((laws.likely_counts(self.log_count_probabilities(problem.n), negligible) + 1).sum())
 
     def most_flips(self, n: int) -> int:
         return int(laws.likely_counts(self.log_count_probabilities(n), 1e-4)[-1])

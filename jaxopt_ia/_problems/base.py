@@ -38,6 +38,10 @@ class Problem(Config):
     _level_scores: ClassVar[Any] = None
     """Declared structure: where only the number of ones matters, the score for each count 0 ... n."""
 
+    _level_bands: ClassVar[Any] = None
+    """Declared structure, where that is so on most levels only: [n + 1, 2, 2]. For each count, every score lies in a
+    lower or an upper band, given by its least and its greatest. The two may be the same."""
+
     _counts_leading_ones: ClassVar[bool] = False
     """Declared structure: the score is the number of leading ones."""
 
@@ -63,6 +67,10 @@ class Problem(Config):
 
     def _score(self, strings: Array, wanted: Any = True) -> Array:
         """The scores [C, R] of packed strings [W, C, R]. They may be wrong where they are not `wanted`."""
+        raise NotImplementedError
+
+    def _distance_to_upper_bands(self, strings: Array) -> Array:
+        """With `_level_bands`: no string that is in an upper band alone lies nearer than this [C, R]."""
         raise NotImplementedError
 
     def _fitness(self, score: Any) -> Any:

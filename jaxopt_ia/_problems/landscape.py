@@ -46,6 +46,8 @@ class Landscape:
 
     # Declared structure
     level_scores = _of_problem("_level_scores")
+    level_bands = _of_problem("_level_bands")
+    distance_to_upper_bands = _of_problem("_distance_to_upper_bands")
     counts_leading_ones = _of_problem("_counts_leading_ones")
     scores_by_level = _of_problem("_scores_by_level")
     updates = _of_problem("_updates")

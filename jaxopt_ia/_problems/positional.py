@@ -75,6 +75,19 @@ class HiddenPath(Benchmark):
         path = [n + epsilon * (k - log) / log for k in range(5, log + 2)]
         return ranking([n, *five, *path, *range(n - 1)])
 
+    @functools.cached_property
+    def _level_bands(self) -> NDArray[np.int32]:  # type: ignore[override]
+        (local,), five, path, plain = np.split(self._ranking.scores, [1, 6, self._log + 3])
+        by_zeros = np.array([*[0] * 5, *plain[5:], local, 0], np.int32).repeat(4).reshape(-1, 2, 2)
+        by_zeros[5, 0] = five[0], five[-1]
+        by_zeros[5 : 5 + len(path), 1] = path[:, None]
+        return by_zeros[::-1]
+
+    def _distance_to_upper_bands(self, strings: Array) -> Array:
+        zeros, last = self.n - words.count(strings), words.last(strings, self.n)
+        each = (zeros - k + 2 * words.popcount(last >> (32 - k)) for k in range(5, self._log + 2))
+        return functools.reduce(jnp.minimum, each)
+
     def _score(self, strings: Array, wanted: Any = True) -> Array:
         n = self.n
         local, *special = self._ranking.scores[: self._log + 3].tolist()
@@ -143,14 +156,10 @@ class HyperTrap(Benchmark):
         return jnp.where(ones == n, self._top, jnp.where(distance == 0, self._path + ones, score))
 
     def _distance_to_path(self, strings: Array, ones: Array) -> Array:
-        """The least Hamming distance to 1^i 0^(n-i) for n/2 <= i <= n, which is u + i - 2 (ones among i)."""
+        """The least Hamming distance to 1^i 0^(n-i) for n/2 <= i <= n: that to the string with its first half filled,
+        and from there to the best i within any word."""
         first = self.n // 64
-        tail = strings[first:]
-        behind = words.counts_behind(tail)
-        offsets = 32 * (first + indices(len(tail), strings.ndim))
-        distances = jnp.full(tail.shape, self.n, ones.dtype)
-        for bit in range(32):  # the distance at i = offset + bit, for all words at once
-            i = offsets + bit
-            distance = i - ones + 2 * (behind + words.popcount(tail >> bit))
-            distances = jnp.minimum(distances, jnp.where(i >= self.n // 2, distance, self.n))
-        return jnp.minimum(reduce_rows(jnp.minimum, distances), self.n - ones)
+        tail = (strings | words.prefix(self.n // 2, strings))[first:]
+        total, behind = words.count(tail), words.counts_behind(tail)
+        zeros_before = 32 * indices(len(tail), tail.ndim) - (total - behind - words.popcount(tail))
+        return 32 * first + total - ones + reduce_rows(jnp.minimum, zeros_before + words.unsorted(tail) + behind)

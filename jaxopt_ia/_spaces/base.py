@@ -163,6 +163,10 @@ class Space:
         """The clones after `mutation`, which gets an `Editor` for them."""
         raise NotImplementedError
 
+    def moved(self, key: Key, genes: Any, ones: Array, flips: Array) -> Any:
+        """In a space that can: the genes after so many uniform `flips` as lead to so many `ones`."""
+        raise NotImplementedError
+
     def adopt(self, first: Crowd) -> tuple[Crowd, Any]:
         """The first population as it is kept between generations, and the scratch."""
         return first, None

@@ -48,6 +48,15 @@ class Bits(Space):
     def apply(self, key: Key, mutation: Operator, clones: Crowd) -> Mutants:
         return mutation(key, clones, self)
 
+    def moved(self, key: Key, genes: Array, ones: Array, flips: Array) -> Array:
+        lost = fence((flips + words.count(genes) - ones) >> 1)
+        return self._flip_by_kind(key, genes, lost, flips - lost)
+
+    def _flip_by_kind(self, key: Key, genes: Array, lost: Array, gained: Array) -> Array:
+        zeros = genes ^ words.prefix(self.problem.n, genes)
+        flipped = words.random_subset(key, jnp.stack([genes, zeros], 1), jnp.stack([lost, gained]))
+        return fence(genes ^ flipped[:, 0] ^ flipped[:, 1])
+
     def flip(self, key: Key, genes: Array, count: ArrayLike, unless: Any = False) -> Array:
         """Floyd's sampling: draw among the first n - k + 1, ..., n positions; take the last for a repeat."""
         n, shape = self.problem.n, genes.shape[1:-1]
@@ -95,7 +104,5 @@ class Bits(Space):
     def _walk_on_counts(self, key: Key, genes: Array, limit: ArrayLike, strict: bool) -> Mutants:
         walk_key, subset_key = key.split()
         lost, gained = urn.walk(walk_key, self.problem, fence(words.count(genes)), limit, strict)
-        zeros = genes ^ words.prefix(self.problem.n, genes)
-        flipped = words.random_subset(subset_key, jnp.stack([genes, zeros], 1), jnp.stack([lost, gained]))
-        genes = fence(genes ^ flipped[:, 0] ^ flipped[:, 1])
+        genes = self._flip_by_kind(subset_key, genes, lost, gained)
         return Mutants(genes, self.score(genes), lost + gained)

@@ -55,6 +55,9 @@ class Levels(Space):
     def apply(self, key: Key, mutation: Operator, clones: Crowd) -> Mutants:
         return mutation(key, clones, self)
 
+    def moved(self, key: Key, genes: Array, ones: Array, flips: Array) -> Array:
+        return ones
+
     def flip(self, key: Key, genes: Array, count: ArrayLike, unless: Any = False) -> Array:
         return jnp.where(unless, genes, genes + count - 2 * urn.ones_among(key, self.problem.n, genes, count))
 

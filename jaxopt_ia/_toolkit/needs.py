@@ -1,4 +1,4 @@
-"""What engines need to know about an algorithm. All but its law follows from its operators."""
+"""What engines need to know about an algorithm. All but its laws follows from its operators."""
 
 from typing import Any, NamedTuple, Protocol
 
@@ -25,6 +25,14 @@ class GenerationLaw(Protocol):
         """What a whole generation does to the level of the parent."""
 
 
+class Plus(NamedTuple):
+    """Of an algorithm with a population: a generation applies one mutation to copies of parents, ages all cells by
+    one, and keeps the fittest. Skipping is built on this."""
+
+    tau: int | None  # no cell dies unless it is older. None if none ever does
+    ties_inherit: bool  # whether an offspring that is as fit as its parent has its age
+
+
 class Needs(NamedTuple):
     mutations: tuple[Mutation, ...]
     broods: tuple[int, ...]  # the cells of each mutation
@@ -47,6 +55,7 @@ class Bound(NamedTuple):
     script: Script
     needs: Needs
     law: GenerationLaw | None
+    plus: Plus | None
 
 
 def needs_of(script: Script, recorder: Recorder) -> Needs:
