@@ -71,7 +71,7 @@ class _Mutation:
 class _Wait(NamedTuple):
     """What each run's cells allow. All are [R]."""
 
-    index: Array  # among the `Waits`, or 0
+    number: Array  # among the `Waits`, or 0
     horizon: Array  # the generations in which no cell can die
     ready: Array  # whether to draw the length of the wait now
     all_or_nothing: Array  # whether generations may be passed over only if an optimum ends them
@@ -96,12 +96,12 @@ class Waiting:
         by_table = mutation.walks if strings else tables.pays(mutation, problem)
         table, waits = wait_tables(mutation, problem, brood, strings=strings, all_levels=by_table)
         costs_one = strings and not mutation.walks
-        operator = table and _Mutation(table, None if by_table else algorithm.script.operators[0], costs_one)
+        operator: Any = table and _Mutation(table, None if by_table else algorithm.script.operators[0], costs_one)
         inner = Stepwise.of(request, Bits(problem) if strings else Levels(problem), [operator])
         tau, ties_inherit = algorithm.plus
         if waits is None:
             return inner
-        return cls(inner, waits, None if tau is None else np.int64(tau), brood, strings, ties_inherit)  # type: ignore[return-value]
+        return cls(inner, waits, None if tau is None else np.int64(tau), brood, strings, ties_inherit)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.inner, name)
@@ -138,9 +138,9 @@ class Waiting:
             runs, idle = lax.cond(due, passed, lambda: (runs, jnp.full(ready.shape, -1, "int32")))
             going &= due | ~ready
         idle, cell = jnp.where(wait.foreseen, self.brood, idle), indices(self.brood, 2)
-        rows = fence(jnp.where(cell <= idle, self.waits.first_row + 2 * wait.index + (cell == idle), _FREE))
-        script = self.inner.script
-        script = dataclasses.replace(script, operators=[functools.partial(script.operators[0], rows=rows)])
+        rows = fence(jnp.where(cell <= idle, self.waits.first_row + 2 * wait.number + (cell == idle), _FREE))
+        operator: Any = self.inner.script.operators[0]
+        script = dataclasses.replace(self.inner.script, operators=[functools.partial(operator, rows=rows)])
         going = fence(going & unfinished(self.inner, runs.tally))
         return dataclasses.replace(self.inner, script=script).generation(seeds, runs, going, some_wait=True)
 
@@ -169,7 +169,7 @@ class Waiting:
         """The runs after their waits. And how many mutations of the next generation are idle before one that is not:
         -1 where nothing is known, and the whole brood where all are."""
         length_key, cost_key = Key(seeds).fold(~runs.generations).split()
-        length = fence(geometric(length_key, lookup(self.waits.rate, wait.index)))
+        length = fence(geometric(length_key, lookup(self.waits.rate, wait.number)))
         whole = fence(lax.div(length, np.int64(self.brood)))
         ends, generations = whole < wait.horizon, jnp.minimum(whole, wait.horizon)
         idle = jnp.where(wait.ready & ends, length - whole * self.brood, -1).astype("int32")
@@ -181,7 +181,7 @@ class Waiting:
         if self.waits.leaps is None:
             begun = spent = jnp.minimum(count, room)
         else:
-            begun, spent = leap(cost_key, self.waits.leaps, wait.index, count, room)
+            begun, spent = leap(cost_key, self.waits.leaps, wait.number, count, room)
         return self.inner.passed_over(seeds, runs, lax.div(begun + self.brood - 1, np.int64(self.brood)), spent), idle
 
 

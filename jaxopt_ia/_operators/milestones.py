@@ -49,7 +49,9 @@ def strides(problem: Landscape, limit: int, strict: bool) -> Strides:
         states = _States(*np.unravel_index(new, shape))
         lost, gained, weight = Rows.of(*_next_milestones(states, may_stop, limit, n))
         before = _States(*(array[:, None] for array in states))
-        after = _States(before.band, before.lost + lost * (weight > 0), before.gained + gained * (weight > 0), 0 * lost)
+        after = _States(
+            before.band, before.lost + lost * (weight > 0), before.gained + gained * (weight > 0), 0 * before.band
+        )
         goes_on = (weight > 0) & (after.lost + after.gained < limit) & ~must_stop[after.band, after.level]
         reached = np.ravel_multi_index(after, shape) * goes_on
         known = np.append(known, new := np.setdiff1d(reached[goes_on], known))

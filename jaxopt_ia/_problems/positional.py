@@ -76,7 +76,7 @@ class HiddenPath(Benchmark):
         return ranking([n, *five, *path, *range(n - 1)])
 
     @functools.cached_property
-    def _level_bands(self) -> NDArray[np.int32]:  # type: ignore[override]
+    def _level_bands(self) -> NDArray[np.int32]:
         (local,), five, path, plain = np.split(self._ranking.scores, [1, 6, self._log + 3])
         by_zeros = np.array([*[0] * 5, *plain[5:], local, 0], np.int32).repeat(4).reshape(-1, 2, 2)
         by_zeros[5, 0] = five[0], five[-1]

@@ -1,14 +1,17 @@
 """For each bit, a list of entries. A large instance does not fit into a cache, so a list lies in one place."""
 
+import functools
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from jaxopt_ia._arrays.loops import fence, indices, reduce_rows
+from jaxopt_ia._arrays.loops import fence, reduce_rows
 from jaxopt_ia._arrays.order import lookup
 from jaxopt_ia._updates.base import Flip
 
@@ -17,54 +20,71 @@ _BRANCH = 6  # what a mispredicted branch costs, in slots
 
 
 class Lists(NamedTuple):
-    """Lists come in blocks of one length, filled up with entries of zeros. Block i begins the list of bit i."""
+    """Lists come in blocks of so many slots, filled up with entries of zeros. An entry that fits a word has one to
+    itself. Longer ones follow each other bit by bit."""
 
-    words: NDArray[Any]  # [blocks, slots, words of an entry]
-    fields: list[tuple[int, int, int]]  # of an entry: each one's word, shift and mask
-    more: NDArray[np.int32] | None  # [n + 1]: where each list's other blocks begin, if any has some
+    words: NDArray[Any]  # [blocks, words of a block]
+    slots: int
+    stride: int  # the bits from one entry to the next
+    fields: list[tuple[int, int]]  # of an entry: each one's first bit and width
+    starts: NDArray[np.int32] | None  # [n + 1]: each list's first block, unless all have one
 
     @classmethod
     def of(cls, n: int, bit: NDArray[Any], columns: Sequence[NDArray[Any]]) -> "Lists":
         """An entry has a `bit`, and a field from each of `columns`, which hold whole numbers from 0."""
         degrees = np.bincount(bit, minlength=n)
         slots = _best_slots(degrees)
-        more = n + np.append(0, (np.maximum(degrees - 1, 0) // slots).cumsum())
+        starts = np.append(0, (np.maximum(degrees - 1, 0) // slots + 1).cumsum())
         order = np.argsort(bit, kind="stable")
         block, slot = np.divmod(np.arange(len(bit)) - (degrees.cumsum() - degrees).repeat(degrees), slots)
-        block = np.where(block == 0, bit[order], more[bit[order]] + block - 1)
-        fields, word, used = [], 0, 0
-        for column in columns:
-            width = max(int(column.max(initial=0)).bit_length(), 1)
-            word, used = (word + 1, 0) if used + width > 32 else (word, used)
-            fields.append((word, used, 2**width - 1))
-            used += width
-        words = np.zeros((more[-1], slots, word + 1), np.min_scalar_type(2 ** (32 if word else used) - 1))
-        for (word, shift, _), column in zip(fields, columns, strict=True):
-            words[block, slot, word] |= column[order].astype(words.dtype) << shift
-        return cls(words, fields, more.astype("int32") if more[-1] > n else None)
+        widths = [max(int(column.max(initial=0)).bit_length(), 1) for column in columns]
+        dtype = np.min_scalar_type(2 ** min(sum(widths), 32) - 1)
+        size = 8 * dtype.itemsize
+        stride, fields = max(sum(widths), size), list(zip(itertools.accumulate([0, *widths]), widths, strict=False))
+        words = np.zeros((starts[-1], -(-slots * stride // size) + 1), dtype)
+        for (first, _), column in zip(fields, columns, strict=True):
+            word, shift = np.divmod(slot * stride + first, size)
+            for beyond in 0, 1:
+                part = (column[order].astype(np.int64) << shift >> beyond * size).astype(dtype)
+                np.bitwise_or.at(words, (starts[bit[order]] + block, word + beyond), part)
+        return cls(words[:, :-1].copy(), slots, stride, fields, starts.astype("int32") if starts[-1] > n else None)
 
     def total(self, flip: Flip, visit: Callable[..., list[Array]]) -> list[Array]:
         """The sums of `visit(*fields)` over the list of the flipped bit."""
-        words, slots = jnp.asarray(self.words), self.words.shape[1]
+        words, size = jnp.asarray(self.words), 8 * self.words.itemsize
 
-        def in_slot(block: Array, slot: Any) -> list[Array]:
-            entry = fence([lookup(words, block, slot, word) for word in range(words.shape[2])])
-            return visit(*((entry[word] >> shift & mask).astype("uint32") for word, shift, mask in self.fields))
+        def in_slots(block: Array, slot: Any) -> list[Array]:
+            @functools.cache
+            def read(*places: int) -> Array:
+                place = np.reshape(places, np.shape(slot)).astype("int32")
+                return fence(lookup(words, block, place)).astype("uint32")
+
+            def field(first: int, width: int) -> Array:
+                word, shift = np.divmod(np.uint32(slot * self.stride + first), np.uint32(size))
+                value = read(*word.flat) >> shift
+                if np.any(split := shift + width > size):
+                    value |= read(*(word + split).flat) << (size - shift)  # XLA defines a shift by 32 as 0
+                return value & np.uint32(2**width - 1)
+
+            return visit(*itertools.starmap(field, self.fields))
 
         def in_block(block: Array) -> list[Array]:
             if block.ndim:
-                return [reduce_rows(jnp.add, values) for values in in_slot(block, indices(slots, block.ndim + 1))]
-            each = [in_slot(block, slot) for slot in range(slots)]
+                slots = np.arange(self.slots).reshape(-1, *[1] * block.ndim)
+                return [reduce_rows(jnp.add, values) for values in in_slots(block, slots)]
+            each = [in_slots(block, slot) for slot in range(self.slots)]
             return [sum(values[1:], values[0]) for values in zip(*each, strict=True)]
 
-        if self.more is None:
+        if self.starts is None:
             return in_block(flip.position)
-        first, end = fence((lookup(self.more, flip.position), lookup(self.more, flip.position + 1) * flip.made))
+        first, end = fence((lookup(self.starts, flip.position), lookup(self.starts, flip.position + 1) * flip.made))
 
         def add(step: Array, sums: list[Array], going: Any) -> list[Array]:
             return [a + b * going for a, b in zip(sums, in_block((first + step) * going), strict=True)]
 
-        return flip.lanes.loop(lambda step, _: first + step < end, add, in_block(flip.position))
+        # Only the loop reads the blocks: XLA keeps a copy of a constant for each place that does.
+        zeros = [jnp.zeros(each.shape, each.dtype) for each in jax.eval_shape(in_block, first)]
+        return flip.lanes.loop(lambda step, _: first + step < end, add, zeros)
 
 
 def _best_slots(degrees: NDArray[Any]) -> int:
