@@ -46,7 +46,7 @@ def test_without_an_optimum_every_run_uses_its_budget():
     assert result.summary().best_fitness == result.best_fitness.min() < 0
 
 
-@pytest.mark.parametrize(("algorithm", "engine"), [("ia", "chain"), ("opt-ia:mu=2,tau=50", "levels")])
+@pytest.mark.parametrize(("algorithm", "engine"), [("ia", "chain"), ("opt-ia:mu=2,tau=50", "chain")])
 def test_declared_unitation_opens_the_fast_engines(algorithm, engine):
     problem = ia.Function(lambda x: -x.sum() / 7, n=20, optimum=-20 / 7, minimize=True, unitation=True)
     ours, builtin = (ia.simulate(algorithm, p, runs=4096) for p in (problem, "onemax:n=20"))

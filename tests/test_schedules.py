@@ -9,8 +9,10 @@ import pytest
 
 import jaxopt_ia as ia
 from jaxopt_ia._engines import driver, kernel, programs
+from jaxopt_ia._updates import terms
 from tests.plans import process_of
 from tests.results import rows
+from tests.statistics import LIMIT, columns, two_sample_score
 
 N = 1777  # so that no other array has its size, or that of its 56 words
 DICE = np.random.default_rng(0)
@@ -122,7 +124,7 @@ def test_a_kernel_rounds_as_other_kernels_do(x64):
 
     for dtype in "float32", "float64":
         a, b = np.exp(np.random.default_rng(0).normal(0, 2, (2, 20_000))).astype(dtype)
-        in_one = jax.jit(lambda a, b: kernel._as_kernel(every, a, b))(a, b)[0]
+        in_one = jax.jit(lambda a, b: kernel._Body(every, a, b)({}, a, b))(a, b)[0]
         np.testing.assert_array_equal(in_one, jax.jit(every)(a, b))
 
 
@@ -167,6 +169,30 @@ def compiled(algorithm, problem, engine):
 def test_a_generation_of_one_parent_makes_no_array_of_n(algorithm, problem):
     """The outer loop goes over the runs, and the next over the generations of one."""
     assert passes_over_a_string(compiled(algorithm, problem, "flips"), depth=2) == []
+
+
+@pytest.fixture
+def all_instances_large(monkeypatch):
+    monkeypatch.setattr(terms, "_CACHED", 1)
+    monkeypatch.setattr(kernel, "_LARGE", 64)
+    programs._program.cache_clear()
+    yield
+    programs._program.cache_clear()
+
+
+@pytest.mark.parametrize("algorithm", ["ea", slow("ia"), slow("fast-ia"), slow("opt-ia:mu=2,tau=9,mutation=sbm")])
+def test_fetching_ahead_on_a_large_instance_changes_no_run(algorithm, all_instances_large, schedules, monkeypatch):
+    if ":" not in algorithm:
+        assert passes_over_a_string(compiled(algorithm, "maxsat", "flips"), depth=2) == []
+    test_both_schedules_make_the_same_runs(algorithm, "maxsat", "flips", 500, schedules, monkeypatch)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("algorithm", ["ea:chi=3", "rls:k=5", "ea-ageing:mu=2,tau=9,chi=2"])
+def test_the_draws_on_a_large_instance_have_the_same_law(algorithm, all_instances_large):
+    problem = ia.MaxCut([(u, u + 1) for u in range(7)], range(1, 8), optimum=28)
+    one, other = (ia.simulate(algorithm, problem, runs=2**16, budget=150, engine=e) for e in ("flips", "bits"))
+    assert two_sample_score(columns(one), columns(other)) < LIMIT
 
 
 def test_the_search_for_such_arrays_finds_those_of_bits():

@@ -179,10 +179,14 @@ def test_old_programs_are_freed(x64):
 @pytest.mark.parametrize(
     ("algorithm", "problem", "start", "chosen", "refused", "why"),
     [
-        ("ea-ageing:mu=2,tau=9", "onemax:n=8", None, "levels", "chain", r"not a \(1\+1\)"),
+        ("sd-ea", "onemax:n=8", None, "levels", "chain", r"not a \(1\+1\)"),
+        ("ea-ageing:mu=2,tau=9", "onemax:n=8", None, "chain", "strides", "does not declare"),
+        ("opt-ia:mu=2,tau=9,mutation=fast,diversity=true", "onemax:n=8", None, "bits", "chain", "how many bits"),
+        ("ia", "hiddenpath:n=16", None, "strides", "chain", "number of ones"),
+        ("ia:fcm=off", "hiddenpath:n=16", None, "bits", "strides", "with FCM"),
         ("ea", "leadingones:n=8", None, "chain", "levels", "number of ones"),
         ("ea", "leadingones:n=8", "0^n", "bits", "chain", "with a start"),
-        ("rls-ageing:mu=2,tau=9,diversity=true", "onemax:n=8", None, "bits", "levels", "diversity"),
+        ("rls-ageing:mu=2,tau=9,diversity=true", "onemax:n=8", None, "chain", "levels", "diversity"),
         ("opt-ia:mu=2,tau=9,mutation=macro", "onemax:n=8", None, "bits", "levels", "contiguous"),
         ("ia", "onemax:n=100000", None, "levels", "chain", "entries"),
         ("ia", RING, None, "flips", "levels", "number of ones"),

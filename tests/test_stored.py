@@ -49,4 +49,5 @@ def test_the_random_streams_are_those_of_their_version(tmp_path):
     """If this fails because runs were meant to change, raise STREAMS and store the study again in a new folder."""
     (folder,) = STORED.glob(f"format-*-streams-{STREAMS}")
     assert json.loads((folder / "study.json").read_text())["settings"][0]["streams"] == STREAMS
+    shutil.copy(folder / "study.json", tmp_path)  # without the runs, so that each is made again by its own engine
     assert contents(ia.run_study(STORED / "study.toml", tmp_path)) == contents(ia.load(folder))

@@ -172,7 +172,7 @@ def test_a_proof_opens_exact_and_the_fast_engines():
     assert ia.exact("ea", problem).mean == pytest.approx(1070.538497, abs=1e-6)
     assert [ia.simulate(a, problem, runs=1, budget=9).engine for a in ("ia", "ea-ageing:mu=1,tau=inf")] == [
         "chain",
-        "levels",
+        "chain",
     ]
 
 

@@ -30,7 +30,7 @@ def test_the_grid(tmp_path):
     ]
     assert {(s.algorithm, s.engine, s.runs) for s in found} == {
         ("ea", "chain", 2000),
-        (found[1].algorithm, "levels", 2000),
+        (found[1].algorithm, "chain", 2000),
     }
     assert settings(tmp_path / "again.toml", found[0].source) == found
 
@@ -50,7 +50,7 @@ def test_encodings_and_line_ends(encoding, line_end, tmp_path):
         (TEXT + "trace = 3", "Unknown trace"),
         (TEXT + "seed = 2020-01-01", "seed must be"),
         (TEXT + "start = '0^20'", "on onemax:n=40: start has 20 bits"),
-        (TEXT + "engine = 'chain'", "chain engine does not apply"),
+        (TEXT + "engine = 'strides'", "strides engine does not apply"),
         (TEXT.replace("[20, 40]", "[20, 4]"), "at n = 4: d must be"),
         (TEXT.replace("n = [20, 40]", ""), "has no n"),
         (TEXT.replace('"ea"', "[1]"), "Expected an algorithm"),

@@ -4,12 +4,16 @@ import argparse
 import os
 import sys
 import time
+from concurrent import futures
 from pathlib import Path
 
 import jaxopt_ia as ia
 from experiments.paper import output
 from experiments.paper.claims import CLAIMS
 from experiments.paper.lab import Lab
+from experiments.paper.panels import Panel
+
+_AT_ONCE = 3  # claims. Much of their time goes to compiling, which takes one core
 
 
 def _claim(typed: str) -> str:
@@ -26,7 +30,7 @@ def _parser() -> argparse.ArgumentParser:
         "--only", nargs="+", action="extend", type=_claim, metavar="CLAIM", help=f"any of: {', '.join(CLAIMS)}"
     )
     effort = parser.add_mutually_exclusive_group()
-    effort.add_argument("--quick", action="store_true", help="small sizes and few runs: minutes, not an hour")
+    effort.add_argument("--quick", action="store_true", help="small sizes and few runs: a few minutes")
     effort.add_argument(
         "--scale",
         nargs="?",
@@ -37,8 +41,13 @@ def _parser() -> argparse.ArgumentParser:
         help="for a GPU: sizes up to K times as large, and K*K times the runs (K is 2 if left out)",
     )
     parser.add_argument("--seed", type=int, default=0, help="for an independent replication (default: 0)")
-    parser.add_argument("--page", type=Path, metavar="FILE", help="also renew the numbers and figures of docs/paper.md")
+    parser.add_argument("--page", type=Path, metavar="FILE", help="also renew docs/paper.md and its page of numbers")
     return parser
+
+
+def _timed(name: str, lab: Lab) -> tuple[list[Panel], float]:
+    begun = time.perf_counter()
+    return list(CLAIMS[name].experiment(lab)), time.perf_counter() - begun
 
 
 def main() -> None:
@@ -49,13 +58,15 @@ def main() -> None:
     if options.page and not options.page.is_file():
         parser.error(f"--page: there is no file {options.page}")
     lab = Lab(options.out.expanduser().absolute(), options.quick, options.scale, options.seed)
+    pool = futures.ThreadPoolExecutor(_AT_ONCE)
     try:
         lab.folder.mkdir(parents=True, exist_ok=True)
-        for name in dict.fromkeys(options.only or CLAIMS):
-            begun, claim = time.perf_counter(), CLAIMS[name]
-            finding = output.record(claim, list(claim.experiment(lab)), lab.name, lab.folder)
+        names = {pool.submit(_timed, name, lab): name for name in dict.fromkeys(options.only or CLAIMS)}
+        for future in futures.as_completed(names):
+            name, (panels, seconds) = names[future], future.result()
+            finding = output.record(CLAIMS[name], panels, lab.name, lab.folder)
             output.collect(lab.folder)
-            print(f"{name:20}{finding.verdict:14}{time.perf_counter() - begun:6.0f} s", flush=True)
+            print(f"{name:22}{finding.verdict:14}{seconds:6.0f} s", flush=True)
         if options.page:
             output.update_page(options.page, lab.folder)
     except (ia.InputError, OSError) as error:
@@ -63,6 +74,8 @@ def main() -> None:
     except KeyboardInterrupt:
         print("Interrupted. The same command goes on from here.", file=sys.stderr, flush=True)
         os._exit(130)  # a normal exit would wait for a compilation to end
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
     print(f"The figures and numbers are in {options.out / 'results.md'}, beside verdicts.csv.")
 
 

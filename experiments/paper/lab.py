@@ -1,16 +1,22 @@
 """Where the claims get their runs: resumable studies in one folder, at one level of effort."""
 
+import collections
 import dataclasses
 import functools
 import hashlib
 import math
 import re
+import threading
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any, TypeVar
 
 import jaxopt_ia as ia
 
 _QUICK_RUNS, _QUICK_BUDGET = 100, 2 * 10**5
-_MOST_RUNS = 10**7
+_MOST_RUNS, _MOST_BUDGET = 10**7, 9 * 10**18
+_LOCKS: dict[Path, threading.Lock] = collections.defaultdict(threading.Lock)  # claims run at once, and share studies
+_T = TypeVar("_T")
 
 
 def doublings(first: int, last: int) -> list[int]:
@@ -32,18 +38,22 @@ class Lab:
         effort = "quick" if self.quick else "full" if self.scale == 1 else f"scale {self.scale}"
         return f"{effort}, seed {self.seed}"
 
-    def sizes(self, first: int, last: int) -> list[int]:
-        return doublings(first, min(last, 2 * first) if self.quick else last * self.scale)
+    def sizes(self, first: int, last: int, *, most: int = 2**20) -> list[int]:
+        """A larger scale stops at `most`, where a shortcut ends."""
+        return doublings(first, min(last, 2 * first) if self.quick else min(last * self.scale, most))
+
+    def some(self, variants: Sequence[_T], quick: int = 1) -> Sequence[_T]:
+        return variants[:quick] if self.quick else variants
 
     def budget(self, full: float) -> int:
-        return int(min(full, _QUICK_BUDGET) if self.quick else full * self.scale**3)
+        return int(min(full, _QUICK_BUDGET) if self.quick else min(full * self.scale**3, _MOST_BUDGET))
 
     def runs(self, full: int) -> int:
         return max(full // 10, _QUICK_RUNS) if self.quick else min(full * self.scale**2, _MOST_RUNS)
 
     def study(
         self,
-        algorithm: str,
+        algorithm: Any,
         problem: str,
         sizes: list[int],
         runs: int,
@@ -53,14 +63,14 @@ class Lab:
         engine: str = "auto",
     ) -> dict[int, ia.Result]:
         """A result for each size. The default budget is meant to let every run finish."""
-        budget = budget or self.budget(10**10)
+        budget = budget or self.budget(10**16)
         grid = {"algorithms": [algorithm], "problems": [problem], "budget": budget, "start": start, "engine": engine}
-        request = str(grid).replace(str(self.folder), "")  # so that the folder may move
-        name = (
-            f"{_slug(algorithm)}_{_slug(problem.partition(':')[0])}_{hashlib.sha256(request.encode()).hexdigest()[:8]}"
-        )
-        out = self.folder / "studies" / _slug(self.name) / name
-        study = ia.run_study(grid | {"n": sizes, "runs": self.runs(runs), "seed": self.seed}, out)
+        request = str(grid | {"algorithms": [str(algorithm)]}).replace(str(self.folder), "")  # the folder may move
+        digest = hashlib.sha256(request.encode()).hexdigest()[:8]
+        name = f"{_slug(str(algorithm))}_{_slug(problem.partition(':')[0])}_{digest}"
+        out, grid = self.folder / "studies" / _slug(self.name) / name, grid | {"runs": self.runs(runs)}
+        with _LOCKS[out]:
+            study = ia.run_study(grid | {"n": sizes, "seed": self.seed}, out, progress=False)
         found = {result.n: result for result in study}
         return {n: found[n] for n in sizes}
 

@@ -1,20 +1,25 @@
 """A claim's figure, section and verdict as files. A claim that is run alone leaves the others as they are."""
 
 import csv
+import inspect
 import io
 import json
 import re
 import shutil
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import jaxopt_ia as ia
+from experiments.paper import pictures
 from experiments.paper.claims import CLAIMS
 from experiments.paper.claims.base import Claim
-from experiments.paper.panels import Panel
+from experiments.paper.panels import Argument, Curves, Panel, Plot
 from experiments.paper.rows import Verdict, worst
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _FORMAT_VERSION = 1
 
@@ -33,22 +38,35 @@ def _write(path: Path, content: bytes) -> None:
     draft.replace(path)
 
 
-def _figure(panels: Sequence[Panel]) -> bytes:
+def _png(draw: Callable[["Figure"], None], columns: int, height: float) -> bytes:
     import matplotlib
     from matplotlib.figure import Figure
 
     with matplotlib.rc_context({"font.size": 9, "axes.grid": True, "grid.alpha": 0.25, "axes.titlesize": "medium"}):
-        figure = Figure((1.4 + 4.2 * len(panels), 4), layout="constrained")
-        for panel, ax in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True):
-            panel.draw(ax)
-        image = io.BytesIO()
-        figure.savefig(image, dpi=110, metadata={"Software": None})
+        figure, image = Figure((1.4 + 3.8 * columns, height), layout="constrained"), io.BytesIO()
+        draw(figure)
+        figure.savefig(image, dpi=100, metadata={"Software": None})
     return image.getvalue()
+
+
+def _figure(plots: Sequence[Plot]) -> bytes:
+    def draw(figure: "Figure") -> None:
+        for plot, ax in zip(plots, figure.subplots(1, len(plots), squeeze=False)[0], strict=True):
+            plot.draw(ax)
+
+    legend = max(len(plot.rows) + 3 if isinstance(plot, Curves) else 5 for plot in plots)
+    return _png(draw, len(plots), 3.2 + 0.16 * legend)
 
 
 def _markdown(table: list[list[str]]) -> str:
     heading, *body = (f"| {' | '.join(row)} |" for row in table)
     return "\n".join([heading, f"|{'---|' * len(table[0])}", *body])
+
+
+def _text(panel: Panel) -> str:
+    if isinstance(panel, Argument):
+        return f"**{panel.title}: refuted by an argument, not by a measurement.**\n{inspect.cleandoc(panel.text)} **✗**"
+    return _markdown(panel.table())
 
 
 def record(claim: Claim, panels: Sequence[Panel], effort: str, folder: Path) -> Finding:
@@ -59,9 +77,9 @@ def record(claim: Claim, panels: Sequence[Panel], effort: str, folder: Path) -> 
     deciding = (f"{title}, {label}: {c.test} [{c.seen}]" for title, label, c in checks if c.verdict is verdict)
     figure = f"figures/{claim.name}.png"
     section = [f"### {claim.title}", claim.statement, f"![{claim.title}]({figure})"]
-    section += [*(_markdown(panel.table()) for panel in panels), f"**{verdict.capitalize()}**: {tally}"]
+    section += [*map(_text, panels), f"**{verdict.capitalize()}**: {tally}"]
     finding = Finding(claim.name, verdict, f"{tally} {'; '.join(deciding)}", "\n\n".join(section))
-    _write(folder / figure, _figure(panels))
+    _write(folder / figure, _figure([panel for panel in panels if not isinstance(panel, Argument)]))
     stored = json.dumps({"format_version": _FORMAT_VERSION, "finding": finding._asdict()}, indent=1)
     _write(folder / "findings" / f"{claim.name}.json", stored.encode())
     return finding
@@ -78,13 +96,16 @@ def _findings(folder: Path) -> list[Finding]:
     return found
 
 
-def _overview(findings: list[Finding]) -> str:
-    def link(title: str) -> str:
-        anchor = re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-")
-        return f"[{title}](#{anchor})"
+def _anchor(finding: Finding) -> str:
+    return re.sub(r"[^\w -]", "", CLAIMS[finding.claim].title.lower()).replace(" ", "-")
 
-    rows = [[link(CLAIMS[each.claim].title), f"`{each.claim}`", each.verdict] for each in findings]
-    return _markdown([["Claim", "Name", "Verdict"], *rows])
+
+def _overview(findings: list[Finding]) -> str:
+    def reason(finding: Finding) -> str:
+        return finding.evidence.partition(" (")[0] if finding.verdict == Verdict.CONSISTENT else finding.evidence
+
+    rows = [[f"[{CLAIMS[f.claim].title}](#{_anchor(f)})", f"`{f.claim}`", f.verdict, reason(f)] for f in findings]
+    return _markdown([["Claim", "Name", "Verdict", "Reason"], *rows])
 
 
 def collect(folder: Path) -> None:
@@ -97,15 +118,23 @@ def collect(folder: Path) -> None:
 
 
 def update_page(page: Path, folder: Path) -> None:
-    """Replace what stands between `<!-- NAME -->` and `<!-- end -->`, and copy the figures beside the page."""
-    findings, text = _findings(folder), page.read_text(encoding="utf-8")
+    """Renew the verdicts in the table of `page`, what stands between `<!-- NAME -->` and `<!-- end -->` on its page of
+    numbers, and the figures beside them."""
+    findings, second = _findings(folder), page.with_stem(f"{page.stem}-numbers")
     if missing := [name for name in CLAIMS if name not in {finding.claim for finding in findings}]:
         raise ia.InputError(f"{page} needs every claim, but {folder} lacks {', '.join(missing)}.")
-    for name, block in [("verdicts", _overview(findings)), *((each.claim, each.section) for each in findings)]:
-        before, opening, rest = text.partition(f"<!-- {name} -->\n")
+    front, numbers = page.read_text(encoding="utf-8"), second.read_text(encoding="utf-8")
+    for finding in findings:
+        before, opening, rest = numbers.partition(f"<!-- {finding.claim} -->\n")
         _, closing, after = rest.partition("<!-- end -->")
         if not closing:
-            raise ia.InputError(f"{page} has no lines <!-- {name} --> and <!-- end -->.")
-        text = f"{before}{opening}{block}\n{closing}{after}"
+            raise ia.InputError(f"{second} has no lines <!-- {finding.claim} --> and <!-- end -->.")
+        numbers = f"{before}{opening}{finding.section}\n{closing}{after}"
+        shown = finding.verdict if finding.verdict == Verdict.CONSISTENT else f"**{finding.verdict}**"
+        front, count = re.subn(rf"(?<=#{_anchor(finding)}\) \| )[^|]*(?= \|)", shown, front)
+        if not count:
+            raise ia.InputError(f"{page} has no row that links to #{_anchor(finding)} and then gives a verdict.")
     shutil.copytree(folder / "figures", page.parent / "figures", dirs_exist_ok=True)
-    _write(page, text.encode())
+    _write(page.parent / "figures" / "functions.png", _png(pictures.draw, 3, 3.9))
+    _write(second, numbers.encode())
+    _write(page, front.encode())

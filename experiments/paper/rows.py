@@ -51,15 +51,22 @@ class Row:
 
     label: str
     points: Mapping[float, Estimate]
-    bound: Bound | None = None  # which a figure divides by
+    bound: Bound | None = None  # which a figure draws as a guide
+    seen: Bound | None = None  # the same for the growth that was seen. By default that is a power fitted to the end
     checks: tuple[Check, ...] = ()
     is_formula: bool = False
 
     def checked(self, test: str, seen: str, verdict: Verdict) -> Self:
         return dataclasses.replace(self, checks=(*self.checks, Check(test, seen, verdict)))
 
-    def over(self, bound: Bound | None) -> Self:
-        return dataclasses.replace(self, bound=bound)
+    def beside(self, bound: Bound, seen: Bound | None = None) -> Self:
+        return dataclasses.replace(self, bound=bound, seen=seen or self.seen)
+
+    @property
+    def window(self) -> tuple[float, float]:
+        """The points between which growth is measured: the third-largest, and the largest."""
+        first, *_, last = list(self.points)[-3:]
+        return first, last
 
 
 def number(value: float) -> str:

@@ -38,7 +38,7 @@ def _span(low: float, high: float) -> str:
 
 def _drift(row: Row, bound: Bound) -> tuple[float, float]:
     """The exponent at which row / bound grows over the last three points."""
-    first, *_, last = list(row.points)[-3:]
+    first, last = row.window
     expected = math.log(bound.at(last) / bound.at(first)) / math.log(last / first)
     low, high = _slope(row, first, last)
     return low - expected, high - expected
@@ -47,18 +47,18 @@ def _drift(row: Row, bound: Bound) -> tuple[float, float]:
 def at_most(row: Row, bound: Bound) -> Row:
     low, high = _drift(row, bound)
     verdict = _verdict(holds=high <= FLAT, fails=low >= STEEP)
-    return row.over(bound).checked("Drift", f"O({bound.text}): {_span(low, high)}", verdict)
+    return row.beside(bound).checked("Drift", f"O({bound.text}): {_span(low, high)}", verdict)
 
 
 def at_least(row: Row, bound: Bound) -> Row:
     low, high = _drift(row, bound)
     verdict = _verdict(holds=low >= -FLAT, fails=high <= -STEEP)
-    return row.over(bound).checked("Drift", f"Ω({bound.text}): {_span(low, high)}", verdict)
+    return row.beside(bound).checked("Drift", f"Ω({bound.text}): {_span(low, high)}", verdict)
 
 
 def of_order(row: Row, bound: Bound) -> Row:
     verdict = worst(rule(row, bound).checks[-1].verdict for rule in (at_most, at_least))
-    return row.over(bound).checked("Drift", f"Θ({bound.text}): {_span(*_drift(row, bound))}", verdict)
+    return row.beside(bound).checked("Drift", f"Θ({bound.text}): {_span(*_drift(row, bound))}", verdict)
 
 
 def superpolynomial(row: Row) -> Row:
@@ -76,7 +76,7 @@ def constant(row: Row, leading: Bound, second: Bound, expected: float) -> Row:
     sizes = list(row.points)[-2:]
     terms = [[leading.at(n), second.at(n)] for n in sizes]
     found = float(np.linalg.solve(terms, [row.points[n].value for n in sizes])[0])
-    error = abs(found - expected) / (expected or 1)
+    error = abs(found - expected) / expected
     seen = f"{found:.3f}, against {expected:g}"
     return row.checked(f"Factor of {leading.text}", seen, _verdict(holds=error <= NEAR, fails=error > FAR))
 

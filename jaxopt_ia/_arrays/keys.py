@@ -52,6 +52,11 @@ def _splitmix(z: Any) -> Any:
     return z ^ z >> 31
 
 
+def word_at(counter: Array) -> Array:
+    """SplitMix64's one long sequence. Runs that begin at random places in it are independent."""
+    return _splitmix(counter * np.uint64(_GOLDEN))
+
+
 def _halves(word: Array) -> tuple[Array, Array]:
     return (word >> 32).astype(jnp.uint32), word.astype(jnp.uint32)
 

@@ -56,7 +56,7 @@ def run(
     budget: Annotated[str, typer.Option(metavar="N", help="Evaluations for each run; a formula in n works.")] = "1e7",
     seed: Annotated[str, typer.Option(metavar="N", help="From 0 to 2**64 - 1.")] = "0",
     start: _Start = None,
-    engine: Annotated[str, typer.Option(metavar="NAME", help="auto, chain, levels, flips or bits.")] = "auto",
+    engine: Annotated[str, typer.Option(metavar="NAME", help="auto, chain, levels, flips, strides or bits.")] = "auto",
     out: Annotated[str | None, typer.Option(metavar="FILE", help="Save every run as .csv or .parquet.")] = None,
     plot: Annotated[str | None, typer.Option(metavar="FILE", help="Save plots as .png, .svg or .pdf.")] = None,
     trace: Annotated[bool, typer.Option("--trace", help="Keep every improvement, for --plot and Parquet.")] = False,

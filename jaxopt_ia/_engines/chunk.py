@@ -78,15 +78,21 @@ def in_lockstep(process: Process, runs: Runs, orders: Orders) -> Chunk:
 
 
 def in_turn(as_kernel: Callable[..., Any], process: Process, runs: Runs, orders: Orders) -> tuple[Chunk, Any]:
-    """One run after another. `as_kernel(function, *arguments)` gives the result, and a value to be kept alive."""
+    """One run after another. `as_kernel` gives what `take_turns` does, and a value to be kept alive."""
     seeds, runs = _begun(process, runs, orders)
     occupied = orders.run != EMPTY
     turns = jnp.max(occupied * jnp.arange(1, len(seeds) + 1, dtype="uint32"))
-    (runs, steps), kept = as_kernel(_turns, process, runs, seeds, orders.steps * occupied, turns)
+    (runs, steps), kept = as_kernel(process, runs, seeds, orders.steps * occupied, turns)
     return _ended(process, seeds, runs, orders, steps), kept
 
 
-def _turns(process: Process, runs: Runs, seeds: Array, until: Array, turns: Array) -> tuple[Runs, Array]:
+def turn_shapes(orders: Orders) -> tuple[jax.ShapeDtypeStruct, ...]:
+    """Of the last three arguments of `take_turns`."""
+    lanes = orders.run.shape
+    return jax.ShapeDtypeStruct(lanes, "uint64"), jax.ShapeDtypeStruct(lanes, int), jax.ShapeDtypeStruct((), "uint32")
+
+
+def take_turns(process: Process, runs: Runs, seeds: Array, until: Array, turns: Array) -> tuple[Runs, Array]:
     """The first `turns` lanes each go on `until` [R] so many steps are made in all. Effort counts as steps."""
 
     def take_turn(lane: Array, state: tuple[Runs, Array]) -> tuple[Runs, Array]:

@@ -75,5 +75,5 @@ def _program(subject: _Subject) -> Program | None:
             batch,
             False,
         )
-    advance = kernel.compiled(*shapes_on(device, process, batch, Orders.idle(width)))
+    advance = kernel.compiled(device, *shapes_on(device, process, batch, Orders.idle(width)))
     return advance and Program(advance, batch, True)

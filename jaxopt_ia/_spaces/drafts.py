@@ -1,6 +1,7 @@
 """Strings under mutation, changed in place one flip at a time. A flip costs what it touches."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -8,23 +9,32 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxopt_ia._arrays import order
-from jaxopt_ia._arrays.keys import Key
+from jaxopt_ia._arrays.keys import Key, scaled, word_at
 from jaxopt_ia._arrays.lanes import Lanes, on_lanes
-from jaxopt_ia._arrays.loops import fence, indices
+from jaxopt_ia._arrays.loops import fence, in_one_kernel, indices
 from jaxopt_ia._problems.landscape import Landscape
 from jaxopt_ia._spaces.base import Crowd, Mutants, constructive, walking
 from jaxopt_ia._updates.base import Flip, Updates
 
 
+_AHEAD = 16  # flips whose terms are fetched from memory at once
+
+
+class Deck(NamedTuple):
+    cards: Array  # [n, C, R]: the positions in any order
+    stream: Array | None  # uint64[1, C, R], on a large instance: the draws that follow from it are known in advance
+
+
 class Draft(NamedTuple):
     strings: Array  # uint32[W, C, R]
-    deck: Array  # [n, C, R]: the positions in any order
+    deck: Deck
     memo: Any
     dealt: Array  # int32[C, R]: so many of the deck's first positions have been flipped
 
 
-def new_deck(n: int, shape: tuple[int, ...]) -> Array:
-    return jnp.broadcast_to(indices(n, 3).astype("uint16" if n < 2**16 - 1 else "uint32"), (n, *shape))
+def new_deck(n: int, shape: tuple[int, ...], *, foresees: bool = False) -> Deck:
+    cards = jnp.broadcast_to(indices(n, 3).astype("uint16" if n < 2**16 - 1 else "uint32"), (n, *shape))
+    return Deck(cards, jnp.zeros((1, *shape), "uint64") if foresees else None)
 
 
 def toggled(lanes: Lanes, strings: Array, position: Array, made: Any) -> Array:
@@ -84,6 +94,11 @@ class Drafts:
         n, in_a_row = self.problem.n, isinstance(course, Array)
         limit = fence(jnp.where(self.room is None or self.room > 0, limit, 0).astype("int32"))
 
+        if draft.deck.stream is not None and isinstance(course, Key):
+            first_use = draft.deck.stream == 0
+            stream = jnp.where(first_use & (limit > 0), course.split()[0].words(first_use.shape[:2]), draft.deck.stream)
+            draft = draft._replace(deck=draft.deck._replace(stream=stream))
+
         def work(lanes: Lanes, columns: Any, own: Any) -> Any:
             first, most = lanes.own(course if isinstance(course, Array) else draft.dealt), lanes.own(limit)
             to_beat = None if parent is None else lanes.own(parent)
@@ -98,7 +113,7 @@ class Drafts:
                 if in_a_row:
                     position = (first + step) % n
                 else:
-                    deck, position = self._dealt(lanes, course, deck, first, step, made)
+                    deck, position = self._dealt(lanes, course, deck, first, step, made, walks=parent is not None)
                 strings = toggled(lanes, strings, position, made)
                 after = self.updates.after(Flip(lanes, strings, position, made), memo)
                 return (strings, deck), (order.where(made, after, memo), count + made)
@@ -108,13 +123,42 @@ class Drafts:
         (strings, deck), (memo, count) = on_lanes(work, draft[:2], (draft.memo, jnp.zeros_like(draft.dealt)))
         return Draft(strings, deck, memo, draft.dealt if in_a_row else draft.dealt + count), count
 
-    def _dealt(self, lanes: Lanes, key: Any, deck: Array, first: Array, step: Array, made: Any) -> tuple[Array, Array]:
+    def _dealt(
+        self, lanes: Lanes, key: Any, deck: Deck, first: Array, step: Array, made: Any, *, walks: bool
+    ) -> tuple[Deck, Array]:
         """One step of the shuffle, and its position. Where none is `made`, the deck stays as it is."""
-        n = self.problem.n
+        n, (cards, stream) = self.problem.n, deck
         top = (first + step) * made
-        other = fence((top + lanes.below(key, n - top, step)) * made)
-        drawn, displaced = lanes.get(deck, other), lanes.get(deck, top)
+
+        def by_key(later: Any) -> Array:
+            return top + later + lanes.below(key, n - top - later, step + later)
+
+        other = by_key(0)
+        if stream is not None and walks:
+            other += self._fetched(lanes, cards, by_key, step % _AHEAD == 1)
+        elif stream is not None:  # a draw from the whole deck serves unless that card has been dealt
+            count = lanes.get(stream, 0 * top)
+
+            def by_stream(later: Any) -> Array:
+                return scaled(word_at(count + jnp.uint64(later)), n)
+
+            early = by_stream(0) + self._fetched(lanes, cards, by_stream, count % _AHEAD == 0)
+            other, stream = jnp.where(early >= top, early, other), lanes.put(stream, 0 * top, count + jnp.uint64(made))
+        other = fence(other * made)
+        drawn, displaced = lanes.get(cards, other), lanes.get(cards, top)
         # XLA copies an array unless it sees that each read comes before the next write. So the first write waits for
         # both reads, by adding a 0 that XLA cannot foresee, and the position is read anew.
-        deck = lanes.put(lanes.put(deck, other, displaced + (drawn >= n)), top, drawn)
-        return deck, lanes.get(deck, top).astype("int32")
+        cards = lanes.put(lanes.put(cards, other, displaced + (drawn >= n)), top, drawn)
+        return Deck(cards, stream), lanes.get(cards, top).astype("int32")
+
+    def _fetched(self, lanes: Lanes, cards: Array, card: Callable[[Any], Array], due: Array) -> Any:
+        """0, after reading what the next flips are likely to. A processor waits for all of that at once."""
+        fetch, n = self.updates.fetch, self.problem.n
+        if fetch is None or not in_one_kernel():
+            return 0
+
+        def read(later: Array, zero: Array, _: Any) -> Array:
+            position = lanes.get(cards, card(later))
+            return zero | (fetch(position) & -(position >= n).astype("uint32")).astype("int32")
+
+        return lanes.loop(lambda later, _: later < _AHEAD * due, read, jnp.int32(0))

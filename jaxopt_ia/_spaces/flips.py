@@ -11,7 +11,7 @@ from jaxopt_ia._arrays import words
 from jaxopt_ia._arrays.keys import Key
 from jaxopt_ia._problems.landscape import Landscape
 from jaxopt_ia._spaces.base import Best, Crowd, Mutants, Operator, Space
-from jaxopt_ia._spaces.drafts import Draft, Drafts, new_deck
+from jaxopt_ia._spaces.drafts import Deck, Draft, Drafts, new_deck
 from jaxopt_ia._updates.base import Updates
 
 
@@ -65,7 +65,8 @@ class Flips(Space):
         return self.updates.score(genes.memo)
 
     def adopt(self, first: Crowd) -> tuple[Crowd, Any]:
-        return first, tuple(new_deck(self.problem.n, (size, first.score.shape[1])) for size in self.broods)
+        runs, large = first.score.shape[1], self.updates.fetch is not None
+        return first, tuple(new_deck(self.problem.n, (size, runs), foresees=large) for size in self.broods)
 
     def open(self, scratch: Any, room: Array) -> Self:
         return dataclasses.replace(self, scratch=scratch, room=room)
@@ -80,6 +81,6 @@ class Flips(Space):
         self.scratch = *self.scratch[1:], draft.deck  # after all mutations they are in order again
         return Mutants(Genes(draft.strings, draft.memo), score, cost)
 
-    def _mutated(self, key: Key, mutation: Operator, clones: Crowd, strings: Array, deck: Array, memo: Any) -> Mutants:
+    def _mutated(self, key: Key, mutation: Operator, clones: Crowd, strings: Array, deck: Deck, memo: Any) -> Mutants:
         draft = Draft(strings, deck, memo, jnp.zeros(clones.score.shape, "int32"))
         return mutation(key, clones._replace(genes=draft), Drafts(self.problem, self.updates, self.room))

@@ -11,7 +11,7 @@ from jaxopt_ia._arrays.keys import Key
 from jaxopt_ia._arrays.lanes import Lanes, on_lanes
 from jaxopt_ia._arrays.order import where
 from jaxopt_ia._spaces.base import Best, Crowd, Mutants, Operator
-from jaxopt_ia._spaces.drafts import toggled
+from jaxopt_ia._spaces.drafts import Deck, toggled
 from jaxopt_ia._spaces.flips import Flips
 
 
@@ -25,7 +25,7 @@ class _Record(NamedTuple):
 
 class _Scratch(NamedTuple):
     strings: Array  # [W, 1, R]
-    deck: Array
+    deck: Deck
     memo: Any  # the parent's
     record: _Record | None
 
@@ -70,7 +70,7 @@ class OneString(Flips):
             kept = (kept | (score != score)) & (cost <= self.room)
 
         def settle(lanes: Lanes, scratch: _Scratch, size: Any) -> tuple[_Scratch, Any]:
-            deck, flipped, keeps = scratch.deck, lanes.own(mutant.dealt), lanes.own(kept)
+            deck, flipped, keeps = scratch.deck.cards, lanes.own(mutant.dealt), lanes.own(kept)
             rejected = flipped * ~keeps
             strings = lanes.loop(
                 lambda step, _: step < rejected,
@@ -100,7 +100,7 @@ class OneString(Flips):
 
 def _followed(lanes: Lanes, scratch: Any, size: Array, flipped: Array, kept: Array, improved: Array) -> _Record:
     """The record after a generation. It catches up only on a new best, and then by the words that have changed."""
-    strings, deck, _, (best, stale, _) = scratch
+    strings, (deck, _), _, (best, stale, _) = scratch
     words = len(strings)
 
     def catch_up(step: Array, best: Array, made: Any) -> Array:

@@ -56,6 +56,11 @@ class Updates(Protocol):
     def drifts(self) -> bool:
         """Whether rounding errors gather along the flips."""
 
+    @property
+    def fetch(self) -> Callable[[Array], Array] | None:
+        """Where the tables outgrow a processor's inner caches: a function that reads what a flip at one position will,
+        and gives some uint32 that depends on it."""
+
     def memo(self, strings: Array, score: Array | None = None) -> Any:
         """For packed strings [W, C, R]. Their `score`, if it is known, may save reading all the bits."""
 
@@ -71,6 +76,7 @@ class InFull:
 
     evaluate: Callable[..., Array]
     drifts: bool = False
+    fetch = None
 
     def memo(self, strings: Array, score: Array | None = None) -> Array:
         return self.evaluate(strings) if score is None else score

@@ -49,6 +49,14 @@ class Lists(NamedTuple):
                 np.bitwise_or.at(words, (starts[bit[order]] + block, word + beyond), part)
         return cls(words[:, :-1].copy(), slots, stride, fields, starts.astype("int32") if starts[-1] > n else None)
 
+    def touch(self, position: Array) -> Array:
+        """The words at both ends of a list, mixed."""
+        first = last = position
+        if self.starts is not None:
+            first, last = lookup(self.starts, position), lookup(self.starts, position + 1) - 1
+        words = jnp.asarray(self.words)
+        return (lookup(words, first, 0) ^ lookup(words, last, words.shape[1] - 1)).astype("uint32")
+
     def total(self, flip: Flip, visit: Callable[..., list[Array]]) -> list[Array]:
         """The sums of `visit(*fields)` over the list of the flipped bit."""
         words, size = jnp.asarray(self.words), 8 * self.words.itemsize

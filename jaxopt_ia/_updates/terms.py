@@ -7,6 +7,7 @@ flip touches nothing but its bit.
 
 import dataclasses
 import functools
+import operator
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
@@ -23,6 +24,7 @@ from jaxopt_ia._updates.base import Flip
 from jaxopt_ia._updates.lists import Lists
 
 _MOST_SELECTED = 3  # bits of a term whose value is picked by selects, which vectorise over the runs as no gather does
+_CACHED = 2**20  # bytes of lists. It decides the draws of the flips engine
 _LONGEST_TABLED = 4  # of clauses
 
 
@@ -54,6 +56,13 @@ class Terms:
     @property
     def workspace(self) -> int:
         return 6 * self.n + 6 * sum(group.size for _, group in self.groups)
+
+    @property
+    def fetch(self) -> Callable[[Array], Array] | None:
+        lists = [group._by_bit[0] for _, group in self.groups if isinstance(group, Tables)]
+        if sum(each.words.nbytes for each in lists) < _CACHED:
+            return None
+        return lambda position: functools.reduce(operator.xor, (each.touch(position) for each in lists))
 
     def _added(self, sums: Sequence[Array], each: Callable[[Group], list[Array]]) -> tuple[Array, ...]:
         sums = list(sums)

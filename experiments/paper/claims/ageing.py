@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from experiments.paper import rules
-from experiments.paper.claims.base import N2_LOG_N, N_LOG_N
+from experiments.paper.claims.base import N2, N2_LOG_N, N_LOG_N
 from experiments.paper.lab import Lab
 from experiments.paper.panels import Curves, Panel
 from experiments.paper.rows import Bound, Row, means
@@ -16,70 +16,71 @@ TAU = "2*n*log(n)"
 _FIFTH = "cliff:d=n/5"
 
 
+def _by_size(lab: Lab, label: str, algorithm: str, sizes: tuple[int, int], runs: int) -> Row:
+    return rules.at_most(means(label, lab.study(algorithm, _FIFTH, lab.sizes(*sizes), runs)), N_LOG_N)
+
+
 def rls_p(lab: Lab) -> Iterator[Panel]:
-    """For μ = O(log n), τ = Θ(n log n) and d below n/4 by a linear margin, the (μ+1) RLS_p with ageing solves Cliff_d
-    in O(μ²·n³ log n / d²) evaluations.
+    """For μ = O(log n), a constant p < 1, τ = Θ(n log n) and d below n/4 by a linear margin, the (μ+1) RLS_p with
+    ageing solves Cliff_d in O(μ²·n³ log n / d²) evaluations. Algorithm 8 allows 0 ≤ p < 1/2.
 
-    p = 1/4 and τ = 2n ln n, with 1,000 runs.
+    τ = 2n ln n and, unless stated, p = 1/4 and d = n/5. 500 runs; 200 for p = 0 and for each μ.
     """
-
-    def row(mu: int, d: str, largest: int) -> Row:
-        results = lab.study(RLS_P.format(mu=mu, tau=TAU), f"cliff:d={d}", lab.sizes(40, largest), 1000)
-        return means(f"μ = {mu}, d = {d.replace('sqrt(n)', '⌊√n⌋')}", results)
-
-    linear = [rules.at_most(row(mu, "n/5", 640), N_LOG_N) for mu in (2, 3)]
-    root = Bound("n³ ln n / d²", lambda n: N2_LOG_N.at(n) * n / math.isqrt(int(n)) ** 2)
-    yield Curves("(μ+1) RLS_p", [*linear, rules.at_most(row(2, "sqrt(n)", 160), root)])
-
-
-def _linear_cliff(lab: Lab, spec: str, mu: int, tau: str, runs: int, budget: int | None = None) -> Row:
-    """A third cell costs at least ten times the evaluations, so its sizes are smaller."""
-    sizes = lab.sizes(40, 320) if mu == 2 else lab.sizes(20, 160)
-    results = lab.study(spec.format(mu=mu, tau=tau), _FIFTH, sizes, runs, budget)
-    return rules.at_most(means(f"μ = {mu}", results), N_LOG_N)
+    rows = [_by_size(lab, f"μ = {mu}", RLS_P.format(mu=mu, tau=TAU), (80, 640), 500) for mu in lab.some((2, 3))]
+    if not lab.quick:
+        root = Bound("n³ ln n / d²", lambda n: N2_LOG_N.at(n) * n / math.isqrt(int(n)) ** 2)
+        results = lab.study(RLS_P.format(mu=2, tau=TAU), "cliff:d=sqrt(n)", lab.sizes(40, 160), 500)
+        rows.append(rules.at_most(means("μ = 2, d = ⌊√n⌋", results), root))
+    yield Curves("With copies", rows)
+    yield Curves("Without copies", [_by_size(lab, "μ = 2, p = 0", f"rls-ageing:mu=2,tau={TAU}", (80, 320), 200)])
+    by_mu = {mu: lab.study(RLS_P.format(mu=mu, tau=TAU), _FIFTH, [80], 200)[80] for mu in lab.some((2, 4, 8), 2)}
+    yield Curves("By population", [rules.at_most(means("n = 80", by_mu), Bound("μ²", lambda mu: mu**2))], "μ")
 
 
 def ea(lab: Lab) -> Iterator[Panel]:
     """For constant μ, τ = Θ(n log n) and a linear d below n/4, the (μ+1) EA with ageing solves Cliff_d in O(n^(1+ε))
     evaluations, for every ε > 0.
 
-    d = n/5 and τ = 2n ln n, with 500 runs. The check is against n ln n, which is within the bound for every ε.
+    d = n/5 and τ = 2n ln n, with 150 runs. The check is against n ln n, which is within the bound for every ε.
     """
-    yield Curves("(μ+1) EA", [_linear_cliff(lab, EA, mu, TAU, 500) for mu in (2, 3)])
+    sizes = lab.some([(2, (40, 320)), (3, (20, 160))])
+    yield Curves("(μ+1) EA", [_by_size(lab, f"μ = {mu}", EA.format(mu=mu, tau=TAU), each, 150) for mu, each in sizes])
 
 
 def diversity(lab: Lab) -> Iterator[Panel]:
     """For constant μ, τ = Θ(n) and a linear d below n/4, the (μ+1) RLS with ageing and genotype diversity solves
     Cliff_d in O(n log n) evaluations.
 
-    d = n/5 and τ = 4n, with 500 runs for μ = 2, and 100 runs of at most 10⁷ evaluations for μ = 3. The second table
-    varies τ alone, and has no check.
+    d = n/5 and τ = 4n, with 300 runs for μ = 2 and 100 for μ = 3. The second table varies τ alone, and has no check.
     """
-    rows = [_linear_cliff(lab, DIVERSE, 2, "4*n", 500), _linear_cliff(lab, DIVERSE, 3, "4*n", 100, lab.budget(1e7))]
+    rows = [_by_size(lab, "μ = 2", DIVERSE.format(mu=2, tau="4*n"), (40, 320), 300).beside(N_LOG_N, N2)]
+    rows += [] if lab.quick else [_by_size(lab, "μ = 3", DIVERSE.format(mu=3, tau="4*n"), (20, 80), 100)]
     yield Curves("(μ+1) RLS with diversity", rows)
-    taus = [80, 160] if lab.quick else [80, 160, 320, 640]
-    by_tau = {tau: lab.study(DIVERSE.format(mu=2, tau=tau), _FIFTH, [40], 200)[40] for tau in taus}
-    yield Curves("By age limit", [means("μ = 2, n = 40", by_tau).over(Bound("τ²", lambda tau: tau**2))], "τ")
+    taus = lab.some([80, 160, 320, 640], 2)
+    by_tau = means("μ = 2, n = 40", {t: lab.study(DIVERSE.format(mu=2, tau=t), _FIFTH, [40], 200)[40] for t in taus})
+    yield Curves("By age limit", [by_tau.beside(Bound("τ", float), Bound("τ²", lambda tau: tau**2))], "τ")
+
+
+def repaired(lab: Lab) -> Iterator[Panel]:
+    """The bound of Theorem 17 holds if an offspring gets age 0 only when it is fitter than every cell (`age=best`).
+    This is not the paper's claim, but a repair of it.
+
+    The same settings, with 500 runs.
+    """
+    algorithms = {mu: DIVERSE.format(mu=mu, tau="4*n") + ",age=best" for mu in lab.some((2, 3))}
+    rows = [_by_size(lab, f"μ = {mu}", each, (80, 640), 500) for mu, each in algorithms.items()]
+    yield Curves("(μ+1) RLS with diversity and age=best", rows)
 
 
 def parameters(lab: Lab) -> Iterator[Panel]:
-    """The proof of Theorem 6 charges about τ evaluations for each attempt to leave the cliff's edge, and O(μ²)
-    attempts. So the mean should be O(τ) for large τ, and O(μ²) for small μ. The paper claims neither for the other two
-    algorithms, which are shown for comparison.
+    """The proof of Theorem 6 charges about τ evaluations for each attempt to leave the cliff's edge. So the mean should
+    be O(τ) for large τ. The paper does not claim that for the EA, which is shown for comparison.
 
-    n = 40 and d = 8. RLS_p has 300 runs of at most 2·10⁷ evaluations, and the others 100 of at most 3·10⁶. μ = 3 in
-    the first table, and τ = 2n ln n = 295 in the second.
+    n = 40, d = 8 and μ = 2, with 300 runs.
     """
-    taus, mus = ([80, 320], [2, 3]) if lab.quick else ([20, 80, 320, 1280, 5120], [2, 3, 4, 6])
-    algorithms = {"RLS_p": RLS_P, "EA": EA, "RLS with diversity": DIVERSE}
-
-    def sweep(key: str, values: list[int], bound: Bound) -> list[Row]:
-        rows = []
-        for label, spec in algorithms.items():
-            runs, budget = (300, lab.budget(2e7)) if spec == RLS_P else (100, lab.budget(3e6))
-            specs = {x: spec.format_map({"mu": 3, "tau": TAU, key: x}) for x in values}
-            rows.append(means(label, {x: lab.study(each, _FIFTH, [40], runs, budget)[40] for x, each in specs.items()}))
-        return [rules.at_most(rows[0], bound).over(None), *rows[1:]]
-
-    yield Curves("By age limit", sweep("tau", taus, Bound("τ", lambda tau: tau)), "τ")
-    yield Curves("By population", sweep("mu", mus, Bound("μ²", lambda mu: mu**2)), "μ")
+    taus = lab.some([80, 320, 1280, 5120, 20480], 2)
+    rls, ea = (
+        means(label, {tau: lab.study(spec.format(mu=2, tau=tau), _FIFTH, [40], 300)[40] for tau in taus})
+        for label, spec in (("RLS_p", RLS_P), ("EA", EA))
+    )
+    yield Curves("By age limit", [rules.at_most(rls, Bound("τ", float)), ea], "τ")

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from experiments.paper.lab import Lab
-from experiments.paper.panels import Panel
+from experiments.paper.panels import Argument, Panel
 from experiments.paper.rows import Bound
 
 N = Bound("n", lambda n: n)
@@ -17,7 +17,16 @@ N2_LOG_N = Bound("n² ln n", lambda n: n**2 * math.log(n))
 
 
 def jump_bound(k: int) -> Bound:
-    return Bound(f"n^{k + 1}·(e/{k})^{k}", lambda n: n ** (k + 1) * (math.e / k) ** k)
+    return Bound(f"n^{k + 1}·(e/{k})^{k}", lambda n: n * (n * math.e / k) ** k)
+
+
+def gap_of_one(theorem: str) -> Argument:
+    """Against a bound of O(n²). `theorem` names the lower bound on OneMax."""
+    return Argument(
+        "A gap of one",
+        f"""The statement allows a gap of 1, and then gives O(n²). But Jump_1 and Cliff_1 order all strings as OneMax
+        does, so the runs are those on OneMax, and take Ω(n² log n) by {theorem}.""",
+    )
 
 
 class Claim(NamedTuple):

@@ -3,39 +3,42 @@
 import math
 from collections.abc import Iterator
 
+import jax
+import numpy as np
+
 import jaxopt_ia as ia
 from experiments.paper import rules
 from experiments.paper.lab import Lab
-from experiments.paper.panels import Curves, Panel, share_curves
-from experiments.paper.rows import Bound, means, shares, solved
+from experiments.paper.panels import Argument, Curves, Panel, share_curves
+from experiments.paper.rows import Bound, Estimate, Row, computed, mean, means, number, share, solved
+from experiments.paper.trapped import mean_once_trapped
 
-_AGEING, _NO_AGEING = "opt-ia:mu=4,tau=n**2*log(n)", "opt-ia:mu=4,tau=inf"
-_STARTS = {"random start": None, "local optimum": "1^1 0^(n-1)"}
-_BOUND = Bound("τμn + μn^3.5", lambda n: 4 * n**3 * (math.log(n) + n**0.5))
-_BUDGET = 2 * 10**7
-
-
-def _to_the_end(lab: Lab, algorithm: str, start: str) -> dict[int, ia.Result]:
-    sizes = lab.sizes(16, 128)
-    return lab.study(algorithm, "hiddenpath", sizes, 300 if _STARTS[start] else 1000, start=_STARTS[start])
+AGEING, _NO_AGEING = "opt-ia:mu=4,tau=n**2*log(n)", "opt-ia:mu=4,tau=inf"
+LOCAL_OPTIMUM = "1^1 0^(n-1)"
+BOUND = Bound("τμn + μn^3.5", lambda n: 4 * n**3 * (math.log(n) + n**0.5))
 
 
-def _with_budget(lab: Lab, algorithm: str, start: str, runs: int) -> dict[int, ia.Result]:
-    return lab.study(algorithm, "hiddenpath", lab.sizes(16, 64), runs, lab.budget(_BUDGET), start=_STARTS[start])
-
-
-def _upper_bound(lab: Lab, algorithm: str) -> Iterator[Panel]:
-    random, local = (means(start, _to_the_end(lab, algorithm, start)) for start in _STARTS)
-    yield Curves("Opt-IA on HiddenPath", [rules.at_most(random, _BOUND), local.over(_BOUND)])
+def _upper_bound(lab: Lab, more: str) -> Iterator[Panel]:
+    sizes = lab.sizes(32, 128)
+    random = means("random start", lab.study(AGEING + more, "hiddenpath", sizes, 1000))
+    local = means("local optimum", lab.study(AGEING + more, "hiddenpath", sizes, 100, start=LOCAL_OPTIMUM))
+    yield Curves("Opt-IA on HiddenPath", [rules.at_most(random, BOUND), rules.at_most(local, BOUND)])
+    by_tau = {
+        tau: lab.study(f"opt-ia:mu=4,tau={tau}{more}", "hiddenpath", [64], 100, start=LOCAL_OPTIMUM)[64]
+        for tau in ([] if lab.quick else [17_000, 34_000, 68_000])
+    }
+    if by_tau:
+        yield Curves("By age limit", [rules.at_most(means("local optimum, n = 64", by_tau), Bound("τ", float))], "τ")
 
 
 def both_operators(lab: Lab) -> Iterator[Panel]:
     """For c = 1, dup = 1, μ = O(log n) and τ = Ω(n² log n), Opt-IA solves HiddenPath in O(τμn + μn^3.5) evaluations.
 
-    μ = 4 and τ = n² ln n, with 1,000 runs from random starts. The theorem does not cover the 300 runs that start with
-    every cell on the local optimum 10…0, but its proof leads through that state.
+    μ = 4 and τ = n² ln n. From random starts, with 1,000 runs, the bound has a factor of n to spare. So it is also
+    checked where it is tight, in 100 runs with every cell on the local optimum 10…0. The proof leads through that
+    state.
     """
-    return _upper_bound(lab, _AGEING)
+    return _upper_bound(lab, "")
 
 
 def with_diversity(lab: Lab) -> Iterator[Panel]:
@@ -43,49 +46,90 @@ def with_diversity(lab: Lab) -> Iterator[Panel]:
 
     The same settings, with `diversity=true`.
     """
-    return _upper_bound(lab, f"{_AGEING},diversity=true")
+    return _upper_bound(lab, ",diversity=true")
+
+
+def _trapped(result: ia.Result) -> np.ndarray:
+    return result.best_fitness == result.n
+
+
+def _completed_mean(result: ia.Result) -> Estimate:
+    """With the chain's mean added for each run that the budget has cut off on a local optimum."""
+    cut, rest, trapped = mean(result), mean_once_trapped(result.n, 4), share(_trapped(result))
+    if not (result.success | _trapped(result)).all():
+        return cut
+    interval = result.summary().restricted_mean_interval or (cut.low, math.inf)
+    value, low, high = np.array([cut.value, *interval]) + rest * np.array(trapped[:3])
+    return Estimate(value, low, high, f"{number(value)} ± {100 * (high - value) / value:.0f}%")
 
 
 def without_ageing(lab: Lab) -> Iterator[Panel]:
     """Without ageing, Opt-IA needs n^Ω(log n) evaluations on HiddenPath in expectation.
 
-    μ = 4, with at most 2·10⁷ evaluations: 1,000 runs from random starts, and 200 from the local optimum. The rows with
-    ageing are the runs of Theorem 11, cut off at that budget.
+    μ = 4, with 20,000 runs of at most 12n³ evaluations. By then every run is solved, or trapped with all cells on local
+    optima. What is left for a trapped run is computed, not simulated: it is a Markov chain on four kinds of cell
+    (`experiments/paper/trapped.py`). The last table holds that chain against 300 runs from 10…0.
     """
-    random = _with_budget(lab, _NO_AGEING, "random start", 1000)
-    yield Curves("Without ageing", [rules.superpolynomial(means("random start", random))])
-    budget = lab.budget(_BUDGET)
-    rows = [solved("no ageing, random start", random)]
-    for fcm in "geq", "gt":
-        results = _with_budget(lab, f"{_NO_AGEING},fcm={fcm}", "local optimum", 200)
-        rows.append(solved(f"no ageing, local optimum, {fcm}", results))
-    for start in _STARTS:
-        results = {n: result for n, result in _to_the_end(lab, _AGEING, start).items() if n in random}
-        rows.append(shares(f"ageing, {start}", results, lambda r: r.success & (r.evaluations <= budget)))
-    yield share_curves("Solved within the budget", rows)
+    results = lab.study(_NO_AGEING, "hiddenpath", lab.sizes(16, 128), 20_000, "12*n**3")
+    row = Row("random start", {n: _completed_mean(result) for n, result in results.items()})
+    yield Curves("Without ageing", [rules.superpolynomial(row)])
+    trapped = Row("trapped at 12n³", {n: share(_trapped(result)) for n, result in results.items()})
+    yield share_curves("Random start", [trapped])
+    local = lab.study(_NO_AGEING, "hiddenpath", [16] if lab.quick else [16, 32], 300, start=LOCAL_OPTIMUM)
+    chain = computed("the chain", results, lambda n: mean_once_trapped(n, 4))
+    yield Curves("Once trapped", [chain, means("simulated", local)])
 
 
 def standard_bit_mutation(lab: Lab) -> Iterator[Panel]:
-    """With standard bit mutation in place of hypermutation, Opt-IA almost never solves HiddenPath within n^Ω(n)
-    evaluations.
+    """With standard bit mutation in place of hypermutation, Opt-IA with ageing almost never solves HiddenPath within
+    n^Ω(n) evaluations. The theorem puts no condition on τ.
 
-    μ = 4 and τ = n² ln n, with 100 runs of at most 2·10⁷ evaluations.
+    μ = 4 and τ = n² ln n, with 100 runs of at most 4·10⁶ evaluations.
     """
-    random, local = (solved(start, _with_budget(lab, f"{_AGEING},mutation=sbm", start, 100)) for start in _STARTS)
-    start, budget = _STARTS["local optimum"], lab.budget(_BUDGET)
-    control = lab.study(f"{_NO_AGEING},mutation=sbm", "hiddenpath", [32], 100, budget, start=start)
-    rows = [rules.vanishes(random), local, solved("local optimum, no ageing", control)]
-    yield share_curves("Solved within the budget", rows)
+    sizes = lab.some([16, 24, 32, 48], 2)
+    results = lab.study(f"{AGEING},mutation=sbm", "hiddenpath", list(sizes), 100, lab.budget(4e6))
+    yield share_curves("Solved within the budget", [rules.vanishes(solved("random start", results))])
+    yield Argument(
+        "The bound n^Ω(n)",
+        """Take a constant μ ≥ 2 and a polynomial τ. From any population, with constant probability, the next few
+        generations make only copies, and those of one best cell take over. All cells then have one age. They reach τ
+        and all die together, with constant probability, unless an offspring improves first. That starts the same course
+        again from a higher fitness, fewer than 2n times. So within O(nτ) generations a cell is born with probability
+        2^−O(n), and it is the optimum with probability 2^−n. Hence 2^O(n) evaluations suffice with overwhelming
+        probability, which is less than n^Ω(n).""",
+    )
+
+
+def contiguous_mutation(lab: Lab) -> Iterator[Panel]:
+    """The paper concludes that an evolutionary algorithm stays inefficient on HiddenPath if it is given contiguous
+    somatic mutation.
+
+    The B-cell algorithm with μ = 1 and λ = 4, which adds that operator to standard bit mutation; and
+    hypermacromutation, which the paper calls essentially the same, with μ = 1 and no ageing. 400 runs.
+    """
+    algorithms = [("B-cell algorithm", "bca:mu=1,lam=4"), ("hypermacromutation", "opt-ia:mu=1,tau=inf,mutation=macro")]
+    rows = [
+        means(label, lab.study(spec, "hiddenpath", lab.sizes(16, 64), 400, "n**4"))
+        for label, spec in lab.some(algorithms)
+    ]
+    yield Curves("Contiguous mutation on HiddenPath", [rules.superpolynomial(row) for row in rows])
 
 
 def step_to_five_zeros(lab: Lab) -> Iterator[Panel]:
     """The proof of Theorem 11 has a hypermutation go from one zero to five with probability 1. All points between
     have the same fitness, and the paper's Opt-IA stops at ties.
 
-    1,000 hypermutations from 1…10. One that stops at its first flip has not got to five zeros.
+    1,000 single hypermutations at n = 64, from each of 1…10000 to 1…10.
     """
-    rows = []
-    for fcm in "geq", "gt":
-        results = lab.study(f"ia:fcm={fcm}", "hiddenpath", lab.sizes(16, 64), 1000, 3, start="1^(n-1) 0^1")
-        rows.append(shares(fcm, results, lambda result: result.generations > 1))
-    yield share_curves("Stopped at the first flip", [rules.vanishes(rows[0]), rows[1]])
+    problem, keys = ia.HiddenPath(n=64), jax.random.split(jax.random.key(lab.seed % 2**32), 1000)
+
+    def row(algorithm: ia.IA) -> Row:
+        def stops_short(key: jax.Array, start: jax.Array) -> jax.Array:
+            state, _ = algorithm.step(key, algorithm.init(key, problem, start)[0], problem)
+            return (~state.population).sum() != 5
+
+        each = jax.jit(jax.vmap(stops_short, (0, None)))
+        return Row(algorithm.fcm, {x: share(np.asarray(each(keys, np.arange(64) < 59 + x))) for x in (1, 2, 3, 4)})
+
+    rows = [rules.vanishes(row(ia.IA(fcm=fcm))) for fcm in ("geq", "gt")]
+    yield share_curves("Stopped short of five zeros", rows, "Zeros missing", "linear")

@@ -8,6 +8,7 @@ from scipy import stats
 
 import jaxopt_ia as ia
 from experiments.paper import rules
+from experiments.paper.claims import base
 from experiments.paper.claims.base import N2, N2_LOG_N, N3, N, jump_bound
 from experiments.paper.lab import Lab, doublings, exact_mean
 from experiments.paper.panels import Curves, Panel
@@ -20,25 +21,42 @@ def _exact(label: str, algorithm: str, problem: str, sizes: list[int]) -> Row:
     return computed(label, sizes, lambda n: exact_mean(algorithm, f"{problem}{',' if ':' in problem else ':'}n={n}"))
 
 
+def _log_odds(label: str, algorithm: str, problem: str, sizes: list[int]) -> Row:
+    def at(n: int) -> float:
+        return -math.log2(ia.exact(algorithm, f"{problem}:n={n}").success_probability / 2)
+
+    return rules.at_least(computed(label, sizes, at), N)
+
+
 def without_fcm(lab: Lab) -> Iterator[Panel]:
     """Without FCM, the (1+1) IA needs exponential expected time on every function with polynomially many optima.
 
-    Exact values. The needle is flat but for one optimum, and its sizes make M odd, so that every point can be
-    reached. On the other two functions the expectation is infinite, because a run can get stuck for good.
+    Exact values, on functions that take polynomial time with FCM. The expectation is infinite, because a run can get
+    stuck for good. So the check is the stronger one that the chance p of ever succeeding is exponentially small.
     """
-    sizes = [n + 2 for n in doublings(16, 256)]
+    variants = lab.some([(problem, c) for c in ("1/2", "1") for problem in ("OneMax", "LeadingOnes")], 2)
+    rows = [_log_odds(f"{name}, c = {c}", f"ia:c={c},fcm=off", name, doublings(16, 256)) for name, c in variants]
+    yield Curves("With no budget", rows, y_label="log₂(2/p)")
 
-    def needle(n: int) -> float:
-        problem = ia.Function(lambda x: x.all() * 1, n=n, optimum=1, unitation=True)
-        return math.log2(exact_mean("ia:c=1/2,fcm=off", problem))
 
-    def chance(problem: str, c: str) -> Row:
-        label, algorithm = f"{problem}, c = {c}", f"ia:c={c},fcm=off"
-        return computed(label, sizes, lambda n: ia.exact(algorithm, f"{problem}:n={n}").success_probability)
+def other_potentials(lab: Lab) -> Iterator[Panel]:
+    """The paper remarks that Theorem 1 extends to the proportional and the inversely proportional potential.
 
-    yield Curves("Needle", [rules.at_least(computed("c = 1/2", sizes, needle), N)], y_label="log₂ of the mean")
-    rows = [rules.vanishes(chance(problem, c)) for problem in ("OneMax", "LeadingOnes") for c in ("1", "1/2")]
-    yield Curves("With no budget", rows, y_label="Chance of ever succeeding")
+    Exact values without FCM, for c = 1. The potentials are ⌈cn·f/f*⌉ and ⌈cn·(1 − f/f*)⌉, where f* is the optimum. With
+    the first, a run can get stuck for good, and p is the chance of ever succeeding.
+    """
+    sizes, inverse = doublings(16, 64 if lab.quick else 256), "ia:fcm=off,potential=inverse"
+    row = _log_odds("OneMax", "ia:fcm=off,potential=proportional", "onemax", sizes)
+    yield Curves("Proportional", [row], y_label="log₂(2/p)")
+
+    def lifted(n: int) -> ia.Problem:
+        return ia.Function(lambda x: x.sum() + n**2, n=n, optimum=n + n**2)
+
+    rows = [
+        rules.at_least(computed("OneMax", sizes, lambda n: math.log2(exact_mean(inverse, ia.OneMax(n=n)))), N),
+        rules.at_least(computed("OneMax + n²", sizes, lambda n: math.log2(exact_mean(inverse, lifted(n)))), N),
+    ]
+    yield Curves("Inversely proportional", rows, y_label="log₂ of the mean")
 
 
 def one_point(lab: Lab) -> Iterator[Panel]:
@@ -93,7 +111,7 @@ def fitness_levels(lab: Lab) -> Iterator[Panel]:
         return computed(f"{name}, RLS_{k}, {fcm}, c = {c:g}", sizes, at)
 
     one = formula("1", sizes, lambda n: 1)
-    variants = [(*case, fcm, c) for case in cases for fcm, c in (("gt", 1), ("gt", 0.5), ("geq", 1))]
+    variants = [(*case, fcm, c) for case in cases for fcm, c in lab.some([("gt", 1), ("gt", 0.5), ("geq", 1)])]
     rows = [rules.below(ratio(name, p, k, fcm, c), one) for name, p, k, fcm, c in variants if k == 1 or fcm == "gt"]
     yield Curves("(1+1) IA", [*rows, one], y_label="Mean over the theorem's bound", y_scale="linear")
 
@@ -106,8 +124,7 @@ def onemax(lab: Lab) -> Iterator[Panel]:
     sizes = doublings(60, 960)
     rows = [
         rules.constant(rules.of_order(row, N2_LOG_N), N2_LOG_N, N2, c)
-        for c in (1, 0.5)
-        for fcm in ("geq", "gt")
+        for c, fcm in lab.some([(1, "geq"), (1, "gt"), (0.5, "geq"), (0.5, "gt")])
         for row in [_exact(f"{fcm}, c = {c:g}", f"ia:c={c},fcm={fcm}", "onemax", sizes)]
     ]
     yield Curves("(1+1) IA on OneMax", rows)
@@ -124,22 +141,18 @@ def leadingones(lab: Lab) -> Iterator[Panel]:
     yield Curves("(1+1) IA on LeadingOnes", checked)
 
 
-def _gap(lab: Lab, name: str) -> Iterator[Panel]:
+def _gap(name: str, fixed: list[tuple[int, float]], divisor: int) -> Iterator[Panel]:
     sizes, problem = doublings(32, 512), _GAPS[name]
     key = problem[-1]
     rows = [
         rules.at_most(_exact(f"{key} = {k}, c = {c:g}", f"ia:c={c}", f"{problem}={k}", sizes), jump_bound(k))
-        for k, c in ((2, 1), (4, 1), (8, 1), (4, 0.5))
+        for k, c in fixed
     ]
     yield Curves(f"(1+1) IA on {name}", rows)
-
-    def first_win(n: int) -> float:
-        specs = {k: f"{problem}={k},n={n}" for k in range(2, n // 2)}
-        return next((k for k, spec in specs.items() if exact_mean("ia", spec) < exact_mean("ea", spec)), math.inf)
-
-    stated = formula(f"the least {key} with ({key}/e)^{key} ≥ n", sizes, _sufficient_gap)
-    rows = [rules.below(computed("exact", sizes, first_win), stated), stated]
-    yield Curves("The IA beats the EA", rows, y_label=f"From {key}", y_scale="linear")
+    bound = Bound(f"n^({key}+1)·(e/{key})^{key}", lambda n: jump_bound(int(n) // divisor).at(n))
+    yield Curves(
+        "A linear gap", [rules.at_most(_exact(f"{key} = n/{divisor}", "ia", f"{problem}=n/{divisor}", sizes), bound)]
+    )
 
 
 def _sufficient_gap(n: int) -> int:
@@ -150,24 +163,36 @@ def jump(lab: Lab) -> Iterator[Panel]:
     """If cn > k, the (1+1) IA solves Jump_k in O(n^(k+1)·(e/k)^k) evaluations. The paper concludes that it beats the
     (1+1) EA once (k/e)^k ≥ n.
 
-    Exact means, for k ≥ 2. The case k = 1 has a section of its own.
+    Exact means. Only a gap that grows with n puts the factor (e/k)^k to the test.
     """
-    return _gap(lab, "Jump")
+
+    def first_win(n: int) -> float:
+        specs = {k: f"jump:k={k},n={n}" for k in range(2, n // 2)}
+        return next((k for k, spec in specs.items() if exact_mean("ia", spec) < exact_mean("ea", spec)), math.inf)
+
+    yield from _gap("Jump", [*lab.some([(2, 1), (4, 1), (8, 1), (4, 0.5)])], 8)
+    sizes = doublings(32, 128 if lab.quick else 512)
+    stated = formula("the least k with (k/e)^k ≥ n", sizes, _sufficient_gap)
+    rows = [rules.below(computed("exact", sizes, first_win), stated), stated]
+    yield Curves("The IA beats the EA", rows, y_label="From k", y_scale="linear")
+    yield base.gap_of_one("Theorem 3")
 
 
 def cliff(lab: Lab) -> Iterator[Panel]:
     """If cn > d, the (1+1) IA solves Cliff_d in O(n^(d+1)·(e/d)^d) evaluations.
 
-    Exact means, for d ≥ 2.
+    Exact means. They are nearly those on Jump, so the gaps here are others than in Theorem 5.
     """
-    return _gap(lab, "Cliff")
+    yield from _gap("Cliff", [*lab.some([(3, 1), (6, 1), (3, 0.25)])], 4)
+    yield base.gap_of_one("Theorem 3")
 
 
 def gap_of_one(lab: Lab) -> Iterator[Panel]:
-    """Theorem 5 and Corollary 1 allow k = 1 and d = 1, where they state O(n²).
+    """Theorems 5 and 8 and Corollaries 1 and 2 allow a gap of one, where they state O(n²).
 
-    Exact means. The drift cannot see a logarithm, so the rule is that a fit by a·n² ln n + b·n² gives a = 0.
+    Exact means of the (1+1) IA. A drift cannot see a logarithm, so the verdict rests on the argument. The numbers
+    check what it predicts: OneMax's n² ln n.
     """
-    sizes, stated = doublings(32, 512), Bound("e·n²", jump_bound(1).at)
-    rows = [_exact(f"{name}_1", "ia", f"{problem}=1", sizes) for name, problem in _GAPS.items()]
-    yield Curves("(1+1) IA", [rules.constant(row.over(stated), N2_LOG_N, N2, 0) for row in rows])
+    rows = [_exact(f"{name}_1", "ia", f"{problem}=1", doublings(32, 512)) for name, problem in _GAPS.items()]
+    yield Curves("(1+1) IA", [rules.constant(row.beside(N2, N2_LOG_N), N2_LOG_N, N2, 1) for row in rows])
+    yield base.gap_of_one("Theorem 3")

@@ -4,42 +4,74 @@ import math
 from collections.abc import Iterator
 
 from experiments.paper import rules
-from experiments.paper.claims.base import N2_LOG_N, N3, jump_bound
+from experiments.paper.claims import hidden_path
+from experiments.paper.claims.base import N2_LOG_N, N3, gap_of_one, jump_bound
 from experiments.paper.lab import Lab
 from experiments.paper.panels import Curves, Panel, share_curves
-from experiments.paper.rows import Row, formula, means, percent, share
+from experiments.paper.rows import Bound, Row, formula, means, percent, share
 
 
-def _upper_bounds(lab: Lab, more: str, largest_cliff: int) -> Iterator[Panel]:
+def _upper_bounds(lab: Lab, more: str, theorem: str) -> Iterator[Panel]:
     cases = [
-        ("OneMax", "onemax", "n**2", lab.sizes(32, 256), N2_LOG_N),
-        ("LeadingOnes", "leadingones", "n**2", lab.sizes(16, 128), N3),
-        ("Jump_2", "jump:k=2", "n**3", lab.sizes(16, 128), jump_bound(2)),
-        ("Cliff_3", "cliff:d=3", "n**4", lab.sizes(16, largest_cliff), jump_bound(3)),
+        ("Cliff_3", "cliff:d=3", "n**4", lab.sizes(64, 512, most=2048), jump_bound(3)),
+        ("OneMax", "onemax", "n**2", lab.sizes(64, 256), N2_LOG_N),
+        ("LeadingOnes", "leadingones", "n**2", lab.sizes(16, 64), N3),
+        ("Jump_2", "jump:k=2", "n**3", lab.sizes(64, 256), jump_bound(2)),
     ]
-    for mu, dup in [(4, 1)] if lab.quick else [(4, 1), (2, 3)]:
-        rows = [
-            rules.at_most(means(name, lab.study(f"opt-ia:mu={mu},dup={dup},tau={tau}{more}", p, sizes, 2000)), bound)
-            for name, p, tau, sizes, bound in cases
-        ]
-        yield Curves(f"μ = {mu}, dup = {dup}", rows)
+    rows = [
+        rules.at_most(means(name, lab.study(f"opt-ia:mu=4,tau={tau}{more}", problem, sizes, 2000)), bound)
+        for name, problem, tau, sizes, bound in lab.some(cases)
+    ]
+    yield Curves("μ = 4, dup = 1", rows)
+    if not lab.quick:
+        variants = {"by μ, with dup = 1": "mu={x}", "by dup, with μ = 2": "mu=2,dup={x}/2"}
+        rows = [by_brood(lab, label, f"opt-ia:{keys},tau=n**2{more}", "onemax") for label, keys in variants.items()]
+        yield Curves("OneMax, n = 64", rows, "μ·dup")
+    yield gap_of_one(theorem)
+
+
+def by_brood(lab: Lab, label: str, algorithm: str, problem: str) -> Row:
+    """At n = 64, with the offspring of a generation in the place of {x}."""
+    results = {x: lab.study(algorithm.format(x=x), problem, [64], 500)[64] for x in (4, 12, 36)}
+    return rules.at_most(means(label, results), Bound("μ·dup", float))
 
 
 def upper_bounds(lab: Lab) -> Iterator[Panel]:
     """If τ is large enough, Opt-IA keeps the bounds of the (1+1) IA on OneMax, LeadingOnes, Jump and Cliff, times
     μ·dup.
 
-    τ is the least that the theorem names: n² on the first two, and n^(k+1) for a gap of k. 2,000 runs.
+    τ is the least that the theorem names: n² on the first two, and n^(k+1) for a gap of k. 2,000 runs for each n, and
+    500 for each μ·dup.
     """
-    return _upper_bounds(lab, "", 128)
+    return _upper_bounds(lab, "", "Theorem 10")
 
 
 def upper_bounds_with_diversity(lab: Lab) -> Iterator[Panel]:
     """The bounds of Theorem 8 also hold with genotype diversity.
 
-    The same settings, with `diversity=true`. That needs whole bit strings, which puts Cliff_3 at n = 128 out of reach.
+    The same settings, with `diversity=true`.
     """
-    return _upper_bounds(lab, ",diversity=true", 64)
+    return _upper_bounds(lab, ",diversity=true", "the proof of Theorem 10, which needs no duplicates")
+
+
+def diversity_among_parents(lab: Lab) -> Iterator[Panel]:
+    """The paper's pseudo-code drops an offspring only if it equals a parent, while its text allows no duplicates at
+    all. Corollaries 2 and 3 and Theorem 18 should hold under the pseudo-code's rule too.
+
+    `diversity=parents` with μ = 4 and the τ of those claims. 500 runs on SimpleTrap, 2,000 on Cliff, and 100 from
+    HiddenPath's local optimum.
+    """
+    cases = [
+        ("SimpleTrap", "4*n**1.5", "simpletrap", (64, 256), N2_LOG_N, 500, None),
+        ("Cliff_3", "n**4", "cliff:d=3", (128, 512), jump_bound(3), 2000, None),
+        ("HiddenPath", "n**2*log(n)", "hiddenpath", (32, 128), hidden_path.BOUND, 100, hidden_path.LOCAL_OPTIMUM),
+    ]
+    rows = []
+    for name, tau, problem, sizes, bound, runs, start in lab.some(cases):
+        algorithm = f"opt-ia:mu=4,tau={tau},diversity=parents"
+        results = lab.study(algorithm, problem, lab.sizes(*sizes, most=2048), runs, start=start)
+        rows.append(rules.at_most(means(name, results), bound))
+    yield Curves("Opt-IA with diversity=parents", rows)
 
 
 def ballot(lab: Lab) -> Iterator[Panel]:
@@ -63,14 +95,14 @@ def ballot(lab: Lab) -> Iterator[Panel]:
 def lower_bound(lab: Lab) -> Iterator[Panel]:
     """On OneMax, Opt-IA needs at least cn²·(ln(n/3)/2 − μ·dup/3) evaluations in expectation.
 
-    The bound is not asymptotic, so it is checked at every size. τ = n², with 2,000 runs.
+    The bound is not asymptotic, so it is checked at every size. τ = n², with 500 runs.
     """
-    sizes = lab.sizes(64, 1024)
+    sizes = lab.sizes(64, 512)
 
     def rows(mu: int, dup: int, c: float) -> list[Row]:
-        results = lab.study(f"opt-ia:mu={mu},dup={dup},c={c},tau=n**2", "onemax", sizes, 2000)
+        results = lab.study(f"opt-ia:mu={mu},dup={dup},c={c},tau=n**2", "onemax", sizes, 500)
         stated = formula("its bound", sizes, lambda n: c * n**2 * (math.log(n / 3) / 2 - mu * dup / 3))
-        row = rules.above(means(f"μ = {mu}, dup = {dup}, c = {c:g}", results), stated)
-        return [row.over(N2_LOG_N), stated.over(N2_LOG_N)]
+        return [rules.above(means(f"μ = {mu}, dup = {dup}, c = {c:g}", results), stated), stated]
 
-    yield Curves("Opt-IA on OneMax", [*rows(2, 1, 1), *rows(2, 2, 0.5), *rows(4, 1, 1)], y_scale="linear")
+    variants = lab.some([(2, 1, 1), (2, 2, 0.5), (4, 1, 1)])
+    yield Curves("Opt-IA on OneMax", [row for variant in variants for row in rows(*variant)])

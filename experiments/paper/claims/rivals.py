@@ -25,7 +25,7 @@ ALGORITHMS = [
     "bca:mu=3,lam=4",
     "clonalg",
 ]
-_QUICK = ("ea", "ia", "rls-ageing", "fast-ia")
+_QUICK = ("ea", "ia", "rls-ageing")
 _ENGINES = {"clonalg": "bits"}  # at these sizes, faster than drawing two binomials for each clone
 
 
@@ -44,10 +44,10 @@ def _ranking(lab: Lab, title: str, problem: str, n: int, runs: int, budget: int,
 def on_jump_and_cliff(lab: Lab) -> Iterator[Panel]:
     """The paper suggests that hypermutation beats the (1+1) EA on Jump, and that ageing beats it on Cliff.
 
-    100 runs of at most 10⁷ evaluations.
+    100 runs of at most 4·10⁶ evaluations.
     """
-    yield _ranking(lab, "Jump_4, n = 30", "jump:k=4", 30, 100, 10**7, "ia")
-    yield _ranking(lab, "Cliff_8, n = 40", "cliff:d=8", 40, 100, 10**7, "rls-ageing")
+    yield _ranking(lab, "Jump_4, n = 30", "jump:k=4", 30, 100, 4 * 10**6, "ia")
+    yield _ranking(lab, "Cliff_8, n = 40", "cliff:d=8", 40, 100, 4 * 10**6, "rls-ageing")
 
 
 def _partition(lab: Lab, name: str, numbers: list[int]) -> str:

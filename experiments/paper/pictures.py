@@ -1,0 +1,60 @@
+"""Cliff, HiddenPath and HyperTrap, as their fitness against the number of ones."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import jaxopt_ia as ia
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_N = 64
+_ONES = np.arange(_N + 1)
+_FRONT = np.arange(_N) < _ONES[:, None]  # 1^u 0^(n-u)
+_BACK = _FRONT[:, ::-1]
+
+
+def _points(ax: "Axes", fitness: NDArray[np.float64], where: Any, style: str, label: str, **more: Any) -> None:
+    ax.plot(_ONES[where], fitness[where], style, label=label, **{"markersize": 4} | more)
+
+
+def _cliff(ax: "Axes") -> None:
+    fitness = ia.Cliff(n=_N, d=12)(_FRONT)
+    _points(ax, fitness, slice(None), "C0.", "any string")
+    _points(ax, fitness, [_N - 12], "C3s", "the edge: local optima")
+    _points(ax, fitness, [_N], "k*", "the optimum", markersize=9)
+    ax.set(title=f"Cliff, n = {_N}, d = 12", ylabel="Fitness")
+
+
+def _hidden_path(ax: "Axes") -> None:
+    path, others = (ia.HiddenPath(n=_N)(strings) for strings in (_FRONT, _BACK))
+    best = path.argmax()
+    _points(ax, others, slice(None), "C0.", "most strings: the number of zeros, or 0")
+    _points(ax, others, [1], "C3s", "a single one: local optima")
+    _points(ax, others, [_N - 5], "C1D", "five zeros: a faint slope to the path", markersize=6)
+    _points(ax, path, slice(best, _N - 4), "C2o", "the path 1…10…0, with 5 to log n + 1 zeros", markersize=3)
+    _points(ax, path, [best], "k*", "the optimum", markersize=9)
+    ax.set(title=f"HiddenPath, n = {_N}")
+
+
+def _hyper_trap(ax: "Axes") -> None:
+    path, others = (ia.HyperTrap(n=_N)(strings) for strings in (_FRONT, _BACK))
+    middle, trapped = _N // 2, others == _N**3
+    _points(ax, np.minimum(_ONES, _N - _ONES), slice(None), "C0.", "most strings: towards the middle level")
+    ax.plot(
+        [middle] * 2, [others[middle], ia.HyperTrap(n=_N)("1^31 0^1 1^1 0^31")], "C1", label="its slope to the path"
+    )
+    _points(ax, path, slice(middle, _N), "C2o", "the path 1…10…0", markersize=3)
+    _points(ax, others, trapped, "C3s", "local optima, at least n/8 from the path")
+    _points(ax, path, [_N], "k*", "the optimum", markersize=9)
+    ax.set(title=f"HyperTrap, n = {_N}", yscale="symlog")
+
+
+def draw(figure: "Figure") -> None:
+    for picture, ax in zip((_cliff, _hidden_path, _hyper_trap), figure.subplots(1, 3), strict=True):
+        picture(ax)
+        ax.set_xlabel("Number of ones")
+        ax.legend(loc="upper left", bbox_to_anchor=(0, -0.2), frameon=False, fontsize="small")
