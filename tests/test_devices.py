@@ -57,6 +57,9 @@ def slow(*values):
         slow("ia:c=0.5", "leadingones:n=70", "bits"),
         slow("comma-ea:lam=3", "onemax:n=20", "levels"),
         slow("ia", "jump:n=30,k=5", "chain"),
+        slow("opt-ia:mu=2,tau=3", "hiddenpath:n=40", "strides"),
+        slow("rls-ageing:mu=3,p=0.25,tau=60", "cliff:n=12,d=3", "chain"),
+        slow("opt-ia:mu=2,tau=inf,diversity=true,c=0.5", "jump:n=14,k=5", "chain"),
         slow("ia", RING, "flips"),
     ],
 )

@@ -4,6 +4,7 @@ import csv
 import functools
 import itertools
 import math
+import re
 import shutil
 import types
 from pathlib import Path
@@ -18,12 +19,15 @@ from experiments.paper.claims import CLAIMS
 from experiments.paper.claims.base import N2, N2_LOG_N
 from experiments.paper.claims.hypermutation import fitness_level_bound
 from experiments.paper.lab import Lab, exact_mean
-from experiments.paper.panels import Curves
+from experiments.paper.panels import Argument, Curves
+from experiments.paper.trapped import mean_once_trapped
 from jaxopt_ia._studies.grid import read_grid
 from tests.results import result_of
+from tests.statistics import LIMIT
 
 ROOT = Path(__file__).parents[1]
 SIZES = [16, 32, 64, 128]
+NUMBERED = {f"theorem-{i}" for i in range(1, 19)} | {"lemma-1", "corollary-1", "corollary-2", "corollary-3"}
 
 
 def verdict(row):
@@ -93,6 +97,29 @@ def test_the_fitness_level_bound():
     assert fitness_level_bound(jump, 3) == pytest.approx(sum(waits))
 
 
+def test_a_figure_has_guides_for_the_bound_and_for_what_was_seen():
+    ax = Figure().subplots()
+    Curves("", [rules.at_most(rows.computed("a row", SIZES, lambda n: 5 * n**3), N2)]).draw(ax)
+    guides = {line.get_linestyle(): line.get_ydata() for line in ax.lines}
+    np.testing.assert_allclose(guides["--"], 5 * 32 * np.array(SIZES) ** 2)
+    np.testing.assert_allclose(guides[":"], 5 * np.array(SIZES) ** 3)
+    assert ax.get_legend().get_texts()[0].get_text() == "a row: bound n², seen slope 3.0"
+
+
+def test_an_argument_decides_a_verdict_and_says_what_it_is(tmp_path):
+    panels = [Curves("", [rules.at_most(rows.computed("", SIZES, float), N2)]), Argument("A case", "Because.")]
+    finding = output.record(CLAIMS["theorem-5"], panels, "", tmp_path)
+    assert finding.verdict == "inconsistent"
+    assert "by an argument, not by a measurement.**\nBecause." in finding.section
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("n", "mu", "runs"), [(16, 1, 4000), (20, 4, 2000), (32, 2, 300)])
+def test_the_chain_of_trapped_cells_against_runs(n, mu, runs):
+    result = ia.simulate(ia.OptIA(mu=mu, tau=math.inf), ia.HiddenPath(n=n), runs=runs, budget=1e12, start="1^1 0^(n-1)")
+    assert abs(result.evaluations.mean() / mean_once_trapped(n, mu) - 1) < LIMIT / math.sqrt(runs)
+
+
 def test_efforts():
     labs = Lab(Path(), quick=True), Lab(Path()), Lab(Path(), scale=2)
     assert [lab.sizes(16, 64) for lab in labs] == [[16, 32], [16, 32, 64], [16, 32, 64, 128]]
@@ -104,10 +131,10 @@ def wrong_world(monkeypatch):
     """Puts a simulator in place whose runtimes are of the order n^power. It still checks what it is asked for."""
 
     def runtime(power, algorithm, n):
-        mu = getattr(ia.parse_algorithm(algorithm), "mu", 1)
+        mu = getattr(ia.parse_algorithm(algorithm), "mu", 1) if "one_or_two" not in str(algorithm) else 1
         return min((n * mu / 16) ** power * (1 if algorithm == "ea" else 2) + 1, 9e18)
 
-    def run_study(power, grid, out):
+    def run_study(power, grid, out, progress):
         settings = [entry.setting for entry in read_grid(grid)]
         return [result_of([runtime(power, s.algorithm, s.n)] * 200, s.budget, n=s.n) for s in settings]
 
@@ -131,7 +158,8 @@ def test_every_claim_can_be_refuted(name, wrong_world, tmp_path):
     for power in 0, 4, 6, 12:
         wrong_world(power)
         panels = list(CLAIMS[name].experiment(Lab(tmp_path)))
-        verdicts += [check.verdict for panel in panels for row in panel.rows for check in row.checks]
+        measured = [panel for panel in panels if not isinstance(panel, Argument)]
+        verdicts += [check.verdict for panel in measured for row in panel.rows for check in row.checks]
     assert "inconsistent" in verdicts
     assert f"figures/{name}.png" in output.record(CLAIMS[name], panels, "", tmp_path).section
 
@@ -169,25 +197,35 @@ def test_a_quick_run_resumes_and_keeps_other_claims(python, tmp_path):
     assert (refused.returncode, "unknown claim 'theorem-19'" in refused.stderr) == (2, True)
 
 
-def test_the_page_states_every_claim_as_the_code_does_from_a_full_run():
-    page = (ROOT / "docs" / "paper.md").read_text(encoding="utf-8")
-    numbered = {f"theorem-{i}" for i in range(1, 19)} | {"lemma-1", "corollary-1", "corollary-2", "corollary-3"}
-    assert numbered <= set(CLAIMS)
-    assert [name for name, claim in CLAIMS.items() if claim.statement not in page] == []
-    assert page.count("(full, seed 0).") == len(CLAIMS)
+def test_the_pages_state_every_claim_as_the_code_does_from_a_full_run():
+    numbers = (ROOT / "docs" / "paper-numbers.md").read_text(encoding="utf-8")
+    assert set(CLAIMS) >= NUMBERED
+    assert [name for name, claim in CLAIMS.items() if claim.statement not in numbers] == []
+    assert numbers.count("(full, seed 0).") == len(CLAIMS)
 
 
-def test_renewing_the_page_keeps_its_prose(wrong_world, tmp_path, monkeypatch):
-    wrong_world(0)
+def test_the_table_and_the_readme_follow_the_verdicts():
+    front, numbers, readme = (
+        (ROOT / name).read_text(encoding="utf-8") for name in ("docs/paper.md", "docs/paper-numbers.md", "README.md")
+    )
+    found = dict(re.findall(r"<!-- ([\w-]+) -->\n### .*?\n\*\*(\w+)\*\*: \d+ of", numbers, re.S))
+    table = re.findall(r"^\| \[.*?\]\(paper-numbers.md#.*?\) \| \**(\w+)\** \| \w.* \| `([\w-]+)` \|$", front, re.M)
+    assert {name: verdict for verdict, name in table} == {name: found[name].lower() for name in CLAIMS}
+    held = sum(found[name] == "Consistent" for name in NUMBERED)
+    assert all(f"{held} of its {len(NUMBERED)} numbered claims" in " ".join(page.split()) for page in (front, readme))
+
+
+def test_renewing_the_pages_keeps_their_prose(tmp_path, monkeypatch):
     monkeypatch.setattr(output, "_figure", lambda panels: b"")
-    page, out = Path(shutil.copy(ROOT / "docs" / "paper.md", tmp_path)), tmp_path / "out"
-    before = page.read_text(encoding="utf-8")
+    pages = [Path(shutil.copy(ROOT / "docs" / name, tmp_path)) for name in ("paper.md", "paper-numbers.md")]
+    before, out = [page.read_text(encoding="utf-8") for page in pages], tmp_path / "out"
     with pytest.raises(ia.InputError, match="lacks theorem-1, lemma-1"):
-        output.update_page(page, out)
+        output.update_page(pages[0], out)
     for claim in CLAIMS.values():
-        output.record(claim, list(claim.experiment(Lab(out, quick=True))), "made up", out)
-    output.update_page(page, out)
-    after = page.read_text(encoding="utf-8")
-    assert after.count("(made up).") == len(CLAIMS) == len(list((tmp_path / "figures").iterdir()))
-    prose = [[part.partition("<!-- ")[0] for part in text.split("<!-- end -->")] for text in (before, after)]
+        output.record(claim, [Curves("", [rules.at_most(rows.computed("", SIZES, float), N2)])], "made up", out)
+    output.update_page(pages[0], out)
+    front, numbers = (page.read_text(encoding="utf-8") for page in pages)
+    assert numbers.count("(made up).") == len(CLAIMS) == len(list((tmp_path / "figures").iterdir())) - 1
+    assert front == before[0].replace("| **inconsistent** |", "| consistent |") != before[0]
+    prose = [[part.partition("<!-- ")[0] for part in text.split("<!-- end -->")] for text in (before[1], numbers)]
     assert prose[0] == prose[1]

@@ -74,6 +74,9 @@ def slow(*values):
         slow("bca:mu=2,lam=2", "maxcut", "flips", 100),
         slow("opt-ia:mu=3,tau=5", "simpletrap:n=40", "levels", 10**4),
         slow("fast-ea", "onemax:n=2000", "levels", 1000),
+        slow("opt-ia:mu=3,tau=900", "jump:n=30,k=4", "chain", 10**6),
+        slow("ea-ageing:mu=2,tau=400,diversity=true", "jump:n=10,k=2", "chain", 3000),
+        slow("opt-ia:mu=3,tau=50", "hiddenpath:n=40", "strides", 10**4),
         slow("ea", "jump:n=60,k=8", "chain", 10**15),
     ],
 )

@@ -34,7 +34,8 @@ CASES = [
     _Case("ia, Jump", "ia", lambda: "jump:n=60,k=6", "chain", 10**15, has_exact=True),
     _Case("ia, OneMax", "ia", lambda: "onemax:n=100", "bits", 10**7, has_exact=True),
     _Case("ea, LeadingOnes", "ea", lambda: "leadingones:n=48", "bits", 10**7, has_exact=True),
-    _Case("opt-ia, HiddenPath", "opt-ia:mu=2,tau=200", lambda: "hiddenpath:n=32", "bits", 20_000),
+    _Case("opt-ia, HiddenPath", "opt-ia:mu=2,tau=200", lambda: "hiddenpath:n=32", "strides", 20_000),
+    _Case("opt-ia, Jump", "opt-ia:mu=2,tau=n**2", lambda: "jump:n=30,k=3", "chain", 10**6),
     _Case("rls-ageing, Cliff", "rls-ageing:mu=3,p=0.25,tau=700", lambda: "cliff:n=80,d=16", "levels", 5000),
     _Case("ea, a cut", "ea", lambda: MaxCut([(u, (u + k) % 128) for u in range(128) for k in (1, 9)]), "flips", 3000),
 ]

@@ -1,5 +1,6 @@
 """What the driver needs to know about a simulation."""
 
+import dataclasses
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -10,6 +11,11 @@ from jaxopt_ia._engines.log import Log
 from jaxopt_ia._operators.tally import Tally, solved
 from jaxopt_ia._problems.landscape import Landscape
 from jaxopt_ia._toolkit.needs import Bound
+
+
+def static_field() -> Any:
+    """Of a process: one that decides what is compiled."""
+    return dataclasses.field(metadata={"static": True})
 
 
 class Request(NamedTuple):

@@ -27,7 +27,7 @@ from jaxopt_ia._arrays.order import lookup
 from jaxopt_ia._chains.chain import Chain
 from jaxopt_ia._engines import log
 from jaxopt_ia._engines.leaps import leap
-from jaxopt_ia._engines.process import Footprint, Request, Runs
+from jaxopt_ia._engines.process import Footprint, Request, Runs, static_field
 from jaxopt_ia._engines.tables import SkipTables, skip_tables
 from jaxopt_ia._operators.tally import Tally
 from jaxopt_ia._problems.landscape import Landscape
@@ -53,8 +53,8 @@ class Skipping:
     tables: SkipTables
     budget: Any
     start: Any  # a level, or None
-    elitist: bool = dataclasses.field(metadata={"static": True})
-    log_rows: int = dataclasses.field(metadata={"static": True})  # 0 without a trace
+    elitist: bool = static_field()
+    log_rows: int = static_field()  # 0 without a trace
     drifts = fits_registers = False
 
     @classmethod

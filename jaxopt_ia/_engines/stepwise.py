@@ -15,7 +15,7 @@ from jaxopt_ia._arrays import order
 from jaxopt_ia._arrays.keys import Key
 from jaxopt_ia._arrays.loops import FEW_IN_REGISTERS, fence, in_one_kernel, in_registers, reduce_rows
 from jaxopt_ia._engines import log
-from jaxopt_ia._engines.process import Course, Footprint, Request, Runs, can_advance
+from jaxopt_ia._engines.process import Course, Footprint, Request, Runs, can_advance, static_field
 from jaxopt_ia._operators.tally import empty_tally, record
 from jaxopt_ia._problems.landscape import Landscape
 from jaxopt_ia._spaces.base import Best, Evaluated, Operator, Space
@@ -24,10 +24,6 @@ from jaxopt_ia._toolkit.script import Script
 _WAITING = 1 / 12  # the share of a batch that may wait for a full generation
 _HOT_WORKSPACE = 512  # bytes. Batches narrow enough to cache more would no longer vectorise
 _MOST_CALM = 64  # generations in a row, which bounds the wait
-
-
-def _static() -> Any:
-    return dataclasses.field(metadata={"static": True})
 
 
 @jax.tree_util.register_dataclass
@@ -40,9 +36,9 @@ class Stepwise:
     budget: Any
     start: Any  # an encoded string, or None
     calm_below: Any  # see `Needs`
-    clones: int = _static()  # the most cells that are made at once
-    log_rows: int = _static()  # 0 without a trace
-    watched: bool = _static()
+    clones: int = static_field()  # the most cells that are made at once
+    log_rows: int = static_field()  # 0 without a trace
+    watched: bool = static_field()
 
     @classmethod
     def of(cls, request: Request, space: Space, operators: Sequence[Operator | None] = ()) -> Self:

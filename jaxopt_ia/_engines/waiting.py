@@ -31,7 +31,7 @@ from jaxopt_ia._arrays.loops import fence, indices, reduce_rows
 from jaxopt_ia._arrays.order import lookup
 from jaxopt_ia._engines import tables
 from jaxopt_ia._engines.leaps import leap
-from jaxopt_ia._engines.process import Footprint, Process, Request, Runs, unfinished
+from jaxopt_ia._engines.process import Footprint, Process, Request, Runs, static_field, unfinished
 from jaxopt_ia._engines.stepwise import Stepwise
 from jaxopt_ia._engines.wait_tables import NO_WAIT, Waits, wait_tables
 from jaxopt_ia._spaces.base import Crowd, Mutants, Operator
@@ -41,10 +41,6 @@ from jaxopt_ia._spaces.levels import Levels
 _FREE = -1  # in the place of a row: nothing is known of this mutant
 
 
-def _static() -> Any:
-    return dataclasses.field(metadata={"static": True})
-
-
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class _Mutation:
@@ -52,7 +48,7 @@ class _Mutation:
 
     table: Table
     own: Operator | None  # for the free mutants, where that is faster than the table
-    costs_one: bool = _static()
+    costs_one: bool = static_field()
 
     def __call__(self, key: Key, clones: Crowd, space: Any, rows: Array | None = None) -> Mutants:
         own = self.own and self.own(key, clones, space)
@@ -84,9 +80,9 @@ class Waiting:
     inner: Stepwise
     waits: Waits
     tau: Any  # int64, or None if no cell ever dies
-    brood: int = _static()
-    strings: bool = _static()  # whether cells are whole strings, for diversity
-    ties_inherit: bool = _static()
+    brood: int = static_field()
+    strings: bool = static_field()  # whether cells are whole strings, for diversity
+    ties_inherit: bool = static_field()
 
     @classmethod
     def of(cls, request: Request) -> Process:

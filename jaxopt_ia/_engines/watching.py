@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from jaxopt_ia._arrays.loops import indices
 from jaxopt_ia._arrays.order import lookup
-from jaxopt_ia._engines.process import Footprint, Process, Request, Runs
+from jaxopt_ia._engines.process import Footprint, Process, Request, Runs, static_field
 from jaxopt_ia._engines.stepwise import Stepwise
 from jaxopt_ia._errors import InputError
 from jaxopt_ia._limits import MAX_OBSERVED, MAX_OBSERVED_TIMES
@@ -79,7 +79,7 @@ class Watched:
 
     inner: Process
     times: Any  # int64[T + 1]: ascending, and then NEVER
-    observer: Observer = dataclasses.field(metadata={"static": True})
+    observer: Observer = static_field()
     fits_registers = False
 
     @classmethod

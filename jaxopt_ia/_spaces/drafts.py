@@ -16,7 +16,6 @@ from jaxopt_ia._problems.landscape import Landscape
 from jaxopt_ia._spaces.base import Crowd, Mutants, constructive, walking
 from jaxopt_ia._updates.base import Flip, Updates
 
-
 _AHEAD = 16  # flips whose terms are fetched from memory at once
 
 

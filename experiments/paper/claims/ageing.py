@@ -53,8 +53,8 @@ def diversity(lab: Lab) -> Iterator[Panel]:
 
     d = n/5 and τ = 4n, with 300 runs for μ = 2 and 100 for μ = 3. The second table varies τ alone, and has no check.
     """
-    rows = [_by_size(lab, "μ = 2", DIVERSE.format(mu=2, tau="4*n"), (40, 320), 300).beside(N_LOG_N, N2)]
-    rows += [] if lab.quick else [_by_size(lab, "μ = 3", DIVERSE.format(mu=3, tau="4*n"), (20, 80), 100)]
+    rows = [_by_size(lab, "μ = 2", DIVERSE.format(mu=2, tau="4*n"), (40, 640), 300).beside(N_LOG_N, N2)]
+    rows += [] if lab.quick else [_by_size(lab, "μ = 3", DIVERSE.format(mu=3, tau="4*n"), (40, 160), 100)]
     yield Curves("(μ+1) RLS with diversity", rows)
     taus = lab.some([80, 160, 320, 640], 2)
     by_tau = means("μ = 2, n = 40", {t: lab.study(DIVERSE.format(mu=2, tau=t), _FIFTH, [40], 200)[40] for t in taus})
@@ -67,8 +67,10 @@ def repaired(lab: Lab) -> Iterator[Panel]:
 
     The same settings, with 500 runs.
     """
-    algorithms = {mu: DIVERSE.format(mu=mu, tau="4*n") + ",age=best" for mu in lab.some((2, 3))}
-    rows = [_by_size(lab, f"μ = {mu}", each, (80, 640), 500) for mu, each in algorithms.items()]
+    rows = [
+        _by_size(lab, f"μ = {mu}", DIVERSE.format(mu=mu, tau="4*n") + ",age=best", sizes, 500)
+        for mu, sizes in lab.some([(2, (80, 640)), (3, (40, 160))])
+    ]
     yield Curves("(μ+1) RLS with diversity and age=best", rows)
 
 

@@ -20,6 +20,11 @@ def jump_bound(k: int) -> Bound:
     return Bound(f"n^{k + 1}·(e/{k})^{k}", lambda n: n * (n * math.e / k) ** k)
 
 
+def times(factor: str, bound: Bound) -> Bound:
+    """With a factor that is the same at every n."""
+    return bound._replace(text=f"{factor}·{bound.text}")
+
+
 def gap_of_one(theorem: str) -> Argument:
     """Against a bound of O(n²). `theorem` names the lower bound on OneMax."""
     return Argument(

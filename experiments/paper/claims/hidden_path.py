@@ -16,6 +16,7 @@ from experiments.paper.trapped import mean_once_trapped
 AGEING, _NO_AGEING = "opt-ia:mu=4,tau=n**2*log(n)", "opt-ia:mu=4,tau=inf"
 LOCAL_OPTIMUM = "1^1 0^(n-1)"
 BOUND = Bound("τμn + μn^3.5", lambda n: 4 * n**3 * (math.log(n) + n**0.5))
+_SUPERPOLYNOMIAL = Bound("n^(ln n)", lambda n: n ** math.log(n))  # as a guide: the paper names no constant
 
 
 def _upper_bound(lab: Lab, more: str) -> Iterator[Panel]:
@@ -72,7 +73,7 @@ def without_ageing(lab: Lab) -> Iterator[Panel]:
     """
     results = lab.study(_NO_AGEING, "hiddenpath", lab.sizes(16, 128), 20_000, "12*n**3")
     row = Row("random start", {n: _completed_mean(result) for n, result in results.items()})
-    yield Curves("Without ageing", [rules.superpolynomial(row)])
+    yield Curves("Without ageing", [rules.superpolynomial(row).beside(_SUPERPOLYNOMIAL)])
     trapped = Row("trapped at 12n³", {n: share(_trapped(result)) for n, result in results.items()})
     yield share_curves("Random start", [trapped])
     local = lab.study(_NO_AGEING, "hiddenpath", [16] if lab.quick else [16, 32], 300, start=LOCAL_OPTIMUM)
@@ -112,7 +113,9 @@ def contiguous_mutation(lab: Lab) -> Iterator[Panel]:
         means(label, lab.study(spec, "hiddenpath", lab.sizes(16, 64), 400, "n**4"))
         for label, spec in lab.some(algorithms)
     ]
-    yield Curves("Contiguous mutation on HiddenPath", [rules.superpolynomial(row) for row in rows])
+    yield Curves(
+        "Contiguous mutation on HiddenPath", [rules.superpolynomial(row).beside(_SUPERPOLYNOMIAL) for row in rows]
+    )
 
 
 def step_to_five_zeros(lab: Lab) -> Iterator[Panel]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from experiments.paper import rules
 from experiments.paper.claims import hidden_path
-from experiments.paper.claims.base import N2_LOG_N, N3, gap_of_one, jump_bound
+from experiments.paper.claims.base import N2_LOG_N, N3, gap_of_one, jump_bound, times
 from experiments.paper.lab import Lab
 from experiments.paper.panels import Curves, Panel, share_curves
 from experiments.paper.rows import Bound, Row, formula, means, percent, share
@@ -19,7 +19,9 @@ def _upper_bounds(lab: Lab, more: str, theorem: str) -> Iterator[Panel]:
         ("Jump_2", "jump:k=2", "n**3", lab.sizes(64, 256), jump_bound(2)),
     ]
     rows = [
-        rules.at_most(means(name, lab.study(f"opt-ia:mu=4,tau={tau}{more}", problem, sizes, 2000)), bound)
+        rules.at_most(
+            means(name, lab.study(f"opt-ia:mu=4,tau={tau}{more}", problem, sizes, 2000)), times("μ·dup", bound)
+        )
         for name, problem, tau, sizes, bound in lab.some(cases)
     ]
     yield Curves("μ = 4, dup = 1", rows)

@@ -59,7 +59,7 @@ def on_partition(lab: Lab) -> Iterator[Panel]:
     """Partition has a local optimum like the paper's if two large numbers lie on one side and all small ones on the
     other. Hypermutation should leave it, and so beat the (1+1) EA. Nothing is predicted for random numbers.
 
-    2,000 runs on two numbers of 32 and 48 of 1, and 100 runs on 50 random numbers up to about 10⁵ with a planted
+    2,000 runs on two numbers of 32 and 48 of 1, and 50 runs on 50 random numbers up to about 10⁵ with a planted
     perfect partition. The budget is 10⁶.
     """
     yield _ranking(lab, "Two large numbers", _partition(lab, "two-large", [32] * 2 + [1] * 48), 50, 2000, 10**6, "ia")
@@ -68,4 +68,4 @@ def on_partition(lab: Lab) -> Iterator[Panel]:
     for _ in range(49):
         min(sides, key=sum).append(1 + int(draw() * 10**5))
     numbers = [*sides[0], *sides[1], abs(sum(sides[0]) - sum(sides[1]))]
-    yield _ranking(lab, "Random numbers", _partition(lab, "random", numbers), 50, 100, 10**6, None)
+    yield _ranking(lab, "Random numbers", _partition(lab, "random", numbers), 50, 50, 10**6, None)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import jaxopt_ia as ia
 from experiments.paper import rules
-from experiments.paper.claims.base import N2_LOG_N
+from experiments.paper.claims.base import N2_LOG_N, times
 from experiments.paper.claims.opt_ia import by_brood
 from experiments.paper.lab import Lab, doublings
 from experiments.paper.panels import Curves, Panel, share_curves
@@ -25,7 +25,7 @@ def hypertrap_opt_ia(lab: Lab) -> Iterator[Panel]:
     for c in lab.some(["1", "1/2"]):
         algorithm, problem = f"opt-ia:mu=4,c={c},tau=n**2", f"hypertrap:gamma={c}/8"
         results = lab.study(algorithm, problem, lab.sizes(16, 128), 100, "3*n**3")
-        rows += [rules.vanishes(_escaped(f"not trapped, c = {c}", results)), solved(f"solved, c = {c}", results)]
+        rows.append(rules.vanishes(_escaped(f"not trapped, c = {c}", results)))
     yield share_curves("Opt-IA on HyperTrap", rows)
 
 
@@ -59,12 +59,12 @@ def hypertrap_others(lab: Lab) -> Iterator[Panel]:
     )
     yield share_curves("Local search, unsolved", [rules.vanishes(first), *others])
     results = lab.study("fast-ia", "hypertrap", lab.sizes(16, 128), 100, "50*n**2")
-    yield share_curves("(1+1) fast IA", [rules.vanishes(_escaped("not trapped", results)), solved("solved", results)])
+    yield share_curves("(1+1) fast IA", [rules.vanishes(_escaped("not trapped", results))])
 
 
 def _simpletrap(lab: Lab, keys: str, largest: int) -> Iterator[Panel]:
     results = lab.study(f"opt-ia:mu=4,{keys.format(x=4)}", "simpletrap", lab.sizes(64, largest), 1000)
-    yield Curves("Opt-IA on SimpleTrap", [rules.at_most(means("μ = 4", results), N2_LOG_N)])
+    yield Curves("Opt-IA on SimpleTrap", [rules.at_most(means("μ = 4", results), times("μ", N2_LOG_N))])
     if not lab.quick:
         yield Curves("By population", [by_brood(lab, "n = 64", f"opt-ia:mu={{x}},{keys}", "simpletrap")], "μ")
 
@@ -96,7 +96,7 @@ def hypermacromutation(lab: Lab) -> Iterator[Panel]:
         algorithm = f"opt-ia:mu=10,tau=inf,mutation=macro,fcm={fcm}"
         results = lab.study(algorithm, "simpletrap", lab.sizes(16, 64), 100, "100*n**2*log(n)")
         rows.append(rules.vanishes(shares(f"fcm={fcm}, unsolved", results, lambda result: ~result.success)))
-        rows.append(shares(f"fcm={fcm}, one bit short of 1…1", results, lambda r: r.best.sum(1) == r.n - 1))
+        rows.append(shares(f"fcm={fcm}, one bit short", results, lambda result: result.best.sum(1) == 1))
     yield share_curves("Hypermacromutation on SimpleTrap", rows)
 
 
