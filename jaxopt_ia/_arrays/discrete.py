@@ -11,7 +11,7 @@ from jax import Array, lax
 from numpy.typing import NDArray
 
 from jaxopt_ia._arrays.keys import Key, scaled, word_bits, word_type
-from jaxopt_ia._arrays.loops import UNROLL, fence, in_one_kernel
+from jaxopt_ia._arrays.loops import UNROLL, fence, for_gpus, in_one_kernel
 from jaxopt_ia._arrays.order import lookup
 
 _COMMON = 6
@@ -145,9 +145,15 @@ class Table:
         word = fence(key.words(row.shape[:-1], step))
         column = fence(row * self.width + scaled(word, self.width))
         # What the choice of the column left of the word is still uniform.
-        index = fence(2 * column + (word * self.width.astype(word.dtype) >= lookup(self.threshold, column)))
-        cost = lookup(self.cost, index) if self.cost.ndim else jnp.full(index.shape, self.cost)
-        return lookup(self.level, index), cost
+        second = word * self.width.astype(word.dtype) >= lookup(self.threshold, column)
+        index = fence(2 * column + second)
+
+        def chosen(outcomes: Array) -> Array:
+            if for_gpus():  # a lookup that waits for another takes a kernel of its own
+                return jnp.where(second, lookup(outcomes, 2 * column + 1), lookup(outcomes, 2 * column))
+            return lookup(outcomes, index)
+
+        return chosen(self.level), chosen(self.cost) if self.cost.ndim else jnp.full(index.shape, self.cost)
 
 
 def _aliases(weight: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.int32]]:

@@ -14,8 +14,8 @@ from jaxopt_ia._arrays.loops import counter, fence, for_gpus, in_one_kernel, ind
 
 _F = TypeVar("_F")
 _S = TypeVar("_S")
-_SHARES = 3 / 8, 1 / 8, 1 / 32  # of the lanes that each stage has
-_NARROWEST = 32  # lanes. Below this a step costs the same, however few there are
+_SHARES = 1 / 4, 1 / 16, 1 / 64  # of the lanes that each stage has
+_NARROWEST = 16  # lanes. Below this a step costs the same, however few there are
 
 
 def while_any(

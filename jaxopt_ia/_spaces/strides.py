@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxopt_ia._arrays import narrowing, words
+from jaxopt_ia._arrays import narrowing, order, words
 from jaxopt_ia._arrays.discrete import Table
 from jaxopt_ia._arrays.keys import Key
 from jaxopt_ia._arrays.loops import fence, for_gpus
@@ -23,7 +23,7 @@ are to flip instead, and the rest how many to pick."""
 _ONES = 2**FIELD - 2
 _PICKS = _ONES | _ONES << FIELD
 _NONE = np.uint32(0)
-_GPU_BLOCK = 4  # picks in one kernel
+_GPU_STEPS, _GPU_EARLY = 3, 2  # in a round of the loop; and the picks that go before each, within its kernel
 
 
 class _Clones(NamedTuple):
@@ -39,6 +39,7 @@ class _Walk(NamedTuple):
     pool: Array  # the bits that were unflipped at the last milestone, and have not been picked since
     picks: Array  # what is left of the move
     row: Array  # of the milestone that it leads to
+    early: Any  # on a GPU: the steps that it is ahead of the loop
 
 
 @jax.tree_util.register_dataclass
@@ -59,14 +60,19 @@ class Strides:
         flat = fence(_Clones(key.words((clones.size,)).ravel(), strings, clones.score.ravel()))
 
         def step(index: Array, clones: _Clones, walk: _Walk) -> _Walk:
+            for _ in range(_GPU_EARLY * for_gpus()):  # a step that does not end a move needs no table, and so no kernel
+                walk = _picked_early(index, clones, walk)
+            index += 0 if walk.early is None else walk.early
             walk = _picked(index, clones, walk)
             stops = (walk.picks == 0) & constructive(problem.score(walk.strings), clones.score, self.strict)
             return self._moved(index + 1, clones, walk._replace(row=fence(jnp.where(stops, END, walk.row))), problem.n)
 
         row = fence(jnp.where(space.room > 0, row, END).ravel())
-        walk = fence(self._moved(0, flat, _Walk(strings, strings, 0 * row, row), problem.n))
-        block = _GPU_BLOCK if for_gpus() else 1
-        with walking(block):
+        walk = fence(
+            self._moved(0, flat, _Walk(strings, strings, 0 * row, row, 0 * row if for_gpus() else None), problem.n)
+        )
+        block = _GPU_STEPS if for_gpus() else 1
+        with walking(2 * block * (1 + _GPU_EARLY * for_gpus())):
             walk = narrowing.while_any(lambda walk: (walk.row != END) | (walk.picks != 0), step, flat, walk, block)
         strings = fence(walk.strings.reshape(clones.genes.shape))
         return Mutants(strings, problem.score(strings), words.count(strings ^ clones.genes))
@@ -79,7 +85,7 @@ class Strides:
         pool = jnp.where(arrived, walk.strings ^ clones.strings ^ words.prefix(n, walk.strings), walk.pool)
         ones, zeros = move & 1 != 0, move >> FIELD & 1 != 0
         whole = jnp.where(ones, clones.strings, _NONE) | jnp.where(zeros, ~clones.strings, _NONE)
-        return _Walk(walk.strings ^ (pool & whole), pool, move & _PICKS, row)
+        return _Walk(walk.strings ^ (pool & whole), pool, move & _PICKS, row, walk.early)
 
 
 def _picked(index: Array, clones: _Clones, walk: _Walk) -> _Walk:
@@ -91,4 +97,9 @@ def _picked(index: Array, clones: _Clones, walk: _Walk) -> _Walk:
     one, zero = fence(jnp.where(wanted, words.find(candidates, rank), -1))
     picked = words.single(one, walk.pool) | words.single(zero, walk.pool)
     picks = walk.picks - (wanted[0].astype("int32") << 1 | wanted[1].astype("int32") << FIELD + 1)
-    return _Walk(fence(walk.strings ^ picked), walk.pool ^ picked, picks, walk.row)
+    return _Walk(fence(walk.strings ^ picked), walk.pool ^ picked, picks, walk.row, walk.early)
+
+
+def _picked_early(index: Array, clones: _Clones, walk: _Walk) -> _Walk:
+    after = _picked(index + walk.early, clones, walk)
+    return order.where(after.picks != 0, after._replace(early=walk.early + 1), walk)
