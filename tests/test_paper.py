@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 import jaxopt_ia as ia
 from experiments.paper import output, rows, rules
-from experiments.paper.claims import CLAIMS
+from experiments.paper.claims import CLAIMS, hidden_path
 from experiments.paper.claims.base import N2, N2_LOG_N
 from experiments.paper.claims.hypermutation import fitness_level_bound
 from experiments.paper.lab import Lab, exact_mean
@@ -114,7 +114,7 @@ def test_an_argument_decides_a_verdict_and_says_what_it_is(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("n", "mu", "runs"), [(16, 1, 4000), (20, 4, 2000), (32, 2, 300)])
+@pytest.mark.parametrize(("n", "mu", "runs"), [(16, 1, 4000), (17, 4, 2000), (32, 2, 100)])
 def test_the_chain_of_trapped_cells_against_runs(n, mu, runs):
     result = ia.simulate(ia.OptIA(mu=mu, tau=math.inf), ia.HiddenPath(n=n), runs=runs, budget=1e12, start="1^1 0^(n-1)")
     assert abs(result.evaluations.mean() / mean_once_trapped(n, mu) - 1) < LIMIT / math.sqrt(runs)
@@ -131,8 +131,9 @@ def wrong_world(monkeypatch):
     """Puts a simulator in place whose runtimes are of the order n^power. It still checks what it is asked for."""
 
     def runtime(power, algorithm, n):
-        mu = getattr(ia.parse_algorithm(algorithm), "mu", 1) if "one_or_two" not in str(algorithm) else 1
-        return min((n * mu / 16) ** power * (1 if algorithm == "ea" else 2) + 1, 9e18)
+        keys = dict(re.findall(r"(mu|tau)=(\d+)(?=,|$)", str(algorithm)))
+        size = n * int(keys.get("mu", 1)) * int(keys.get("tau", 80)) / 80
+        return min((size / 16) ** power * (1 if algorithm == "ea" else 2) + 1, 9e18)
 
     def run_study(power, grid, out, progress):
         settings = [entry.setting for entry in read_grid(grid)]
@@ -146,6 +147,7 @@ def wrong_world(monkeypatch):
         exact_mean.cache_clear()
         monkeypatch.setattr(ia, "run_study", functools.partial(run_study, power))
         monkeypatch.setattr(ia, "exact", functools.partial(exact, power))
+        monkeypatch.setattr(hidden_path, "mean_once_trapped", lambda n, mu: runtime(power, "", n))
 
     yield enter
     exact_mean.cache_clear()

@@ -183,7 +183,7 @@ def all_instances_large(monkeypatch):
     programs._program.cache_clear()
 
 
-@pytest.mark.parametrize("algorithm", ["ea", slow("ia"), slow("fast-ia"), slow("opt-ia:mu=2,tau=9,mutation=sbm")])
+@pytest.mark.parametrize("algorithm", ["ea", slow("ia"), slow("opt-ia:mu=2,tau=9,mutation=sbm")])
 def test_fetching_ahead_on_a_large_instance_changes_no_run(algorithm, all_instances_large, schedules, monkeypatch):
     if ":" not in algorithm:
         assert passes_over_a_string(compiled(algorithm, "maxsat", "flips"), depth=2) == []

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import tomllib
 from pathlib import Path
 
 import pandas as pd
@@ -9,7 +10,7 @@ import pytest
 
 import jaxopt_ia as ia
 from jaxopt_ia._version import STREAMS
-from tests.results import contents
+from tests.results import contents, rows
 
 STORED = Path(__file__).parent / "stored"
 
@@ -49,5 +50,15 @@ def test_the_random_streams_are_those_of_their_version(tmp_path):
     """If this fails because runs were meant to change, raise STREAMS and store the study again in a new folder."""
     (folder,) = STORED.glob(f"format-*-streams-{STREAMS}")
     assert json.loads((folder / "study.json").read_text())["settings"][0]["streams"] == STREAMS
-    shutil.copy(folder / "study.json", tmp_path)  # without the runs, so that each is made again by its own engine
-    assert contents(ia.run_study(STORED / "study.toml", tmp_path)) == contents(ia.load(folder))
+    for stored in ia.load(folder):
+        options = {name: getattr(stored, name) for name in ("runs", "budget", "seed", "engine")}
+        assert contents([ia.simulate(stored.algorithm, stored.problem, **options, trace=True)]) == contents([stored])
+
+
+def test_a_stored_study_goes_on_with_its_own_engines(tmp_path):
+    folder = shutil.copytree(STORED / "format-1-streams-1", tmp_path / "study")
+    before = ia.load(folder)
+    after = ia.run_study(tomllib.loads((STORED / "study.toml").read_text()) | {"runs": 6}, folder)
+    assert sorted(result.engine for result in after) == ["bits", "chain", "levels"]
+    for old, new in zip(before, after, strict=True):
+        assert (new.runs, rows(new)[:4].tolist()) == (6, rows(old).tolist())

@@ -56,7 +56,8 @@ class Curves:
         from matplotlib.lines import Line2D
 
         colour: Any = "grey"
-        rows, marks = [], {}
+        rows: list[Any] = []
+        marks: dict[str, dict[str, Any]] = {}
         for row, marker in zip(self.rows, itertools.cycle(_MARKERS)):
             x = np.array(list(row.points), float)
             value, low, high = np.array([point[:3] for point in row.points.values()], float).T

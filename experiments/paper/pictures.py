@@ -17,8 +17,8 @@ _FRONT = np.arange(_N) < _ONES[:, None]  # 1^u 0^(n-u)
 _BACK = _FRONT[:, ::-1]
 
 
-def _points(ax: "Axes", fitness: NDArray[np.float64], where: Any, style: str, label: str, **more: Any) -> None:
-    ax.plot(_ONES[where], fitness[where], style, label=label, **{"markersize": 4} | more)
+def _points(ax: "Axes", fitness: NDArray[np.float64], where: Any, style: str, label: str, markersize: int = 4) -> None:
+    ax.plot(_ONES[where], fitness[where], style, label=label, markersize=markersize)
 
 
 def _stretch(ax: "Axes", knots: list[tuple[float, float, str]]) -> None:
