@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array
 
 from jaxopt_ia._arrays.jaxprs import Step, equations, fingerprint, interpret, largest_array, traced
-from jaxopt_ia._arrays.keys import Key
+from jaxopt_ia._arrays.keys import Key, word_bits
 from jaxopt_ia._errors import InputError
 from jaxopt_ia._operators.population import newborns
 from jaxopt_ia._problems.landscape import Landscape
@@ -123,12 +123,17 @@ def _for_each(value: Any, runs: int) -> Array:
     return jnp.broadcast_to(jnp.asarray(value)[..., None], (*np.shape(value), runs))
 
 
+@functools.lru_cache(maxsize=2)
+def _score_type(problem: Landscape, bits: int) -> np.dtype:
+    """In the mode of JAX that has words of so many `bits`. Tracing it anew would take a fifth of a short simulation."""
+    return jax.eval_shape(problem.score, jax.ShapeDtypeStruct((-(-problem.n // 32), 1, 1), "uint32")).dtype
+
+
 def recorded(
     generation: Callable[[Run, Cells], Cells], mu: int, problem: Landscape, first: Sequence[str]
 ) -> tuple[Script, Recorder]:
     """Operators take their keys in the order of the calls, but those named in `first` before all others."""
-    strings = jax.ShapeDtypeStruct((-(-problem.n // 32), 1, 1), "uint32")
-    recorder = Recorder(problem, mu, jax.eval_shape(problem.score, strings).dtype)
+    recorder = Recorder(problem, mu, _score_type(problem, word_bits()))
     survivors: list[int] = []
 
     def once() -> None:
