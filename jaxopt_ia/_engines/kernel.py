@@ -29,7 +29,7 @@ _PRIMITIVES = frozenset(
     dynamic_slice dynamic_update_slice gather select_n clamp convert_element_type bitcast_convert_type
     eq ne lt le gt ge lt_to le_to eq_to and or xor not shift_left shift_right_logical shift_right_arithmetic
     population_count clz add add_any sub mul mulhi neg abs sign div rem min max integer_pow square
-    floor ceil round is_finite sqrt exp log log1p expm1 pow dot_general
+    floor ceil round is_finite sqrt exp log log1p expm1 pow dot_general polynomial
     reduce_sum reduce_prod reduce_min reduce_max reduce_and reduce_or reduce_xor argmin argmax
     cumsum cumprod cummin cummax
     random_wrap random_unwrap random_split random_bits random_fold_in threefry2x32
