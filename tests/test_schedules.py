@@ -63,7 +63,7 @@ def slow(*values):
     ("algorithm", "problem", "engine", "budget"),
     [
         ("ea", "maxsat", "flips", 3000),
-        ("opt-ia-star:mu=2,tau=3", "maxcut", "flips", 3000),
+        slow("opt-ia-star:mu=2,tau=3", "maxcut", "flips", 3000),
         ("ia", "jump:n=60,k=8", "chain", 10**13),
         ("rls-ageing:mu=3,p=0.25,tau=20", "cliff:n=40,d=3", "bits", 3000),
         slow("ia", "update", "flips", 3000),
@@ -183,7 +183,8 @@ def all_instances_large(monkeypatch):
     programs._program.cache_clear()
 
 
-@pytest.mark.parametrize("algorithm", ["ea", slow("ia"), slow("opt-ia:mu=2,tau=9,mutation=sbm")])
+@pytest.mark.slow
+@pytest.mark.parametrize("algorithm", ["ea", "ia", "opt-ia:mu=2,tau=9,mutation=sbm"])
 def test_fetching_ahead_on_a_large_instance_changes_no_run(algorithm, all_instances_large, schedules, monkeypatch):
     if ":" not in algorithm:
         assert passes_over_a_string(compiled(algorithm, "maxsat", "flips"), depth=2) == []
@@ -202,6 +203,7 @@ def test_the_search_for_such_arrays_finds_those_of_bits():
     assert passes_over_a_string(compiled("ea", "maxcut", "bits"), depth=2)
 
 
+@pytest.mark.slow
 def test_an_update_of_floats_neither_misses_the_optimum_nor_misreports_the_best():
     weights = WEIGHTS[:40] * 1000
 

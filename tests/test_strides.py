@@ -42,11 +42,11 @@ def law_of_the_mutant(n, parent, limit, strict):
 @pytest.mark.parametrize(
     ("parent", "limit", "strict"),
     [
-        ("1" * 10 + "010000", 16, False),
         ("1" * 25 + "0100000", 4, False),
         *(
             pytest.param(*case, marks=pytest.mark.slow)
             for case in [
+                ("1" * 10 + "010000", 16, False),
                 ("1" + "0" * 15, 16, False),
                 ("0" * 11 + "10111", 16, True),
                 ("0101" * 4, 9, True),
@@ -105,7 +105,7 @@ def test_runs_agree_with_every_flip_made(algorithm, n, budget, start):
     assert two_sample_score(columns(one), columns(other)) < LIMIT
 
 
-@pytest.mark.parametrize("lanes", [5, 100, 3000])
+@pytest.mark.parametrize("lanes", [5, 100, pytest.param(3000, marks=pytest.mark.slow)])
 def test_a_narrowing_loop_gives_each_lane_its_own_steps(lanes):
     steps = np.random.default_rng(0).geometric(0.2, lanes).astype("int32") - 1
 

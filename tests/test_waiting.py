@@ -104,7 +104,8 @@ def test_the_joint_law_of_all_enumerated_runs(case):
     assert fit_score(outcomes, literal.run_law(*case)) < LIMIT
 
 
-@pytest.mark.parametrize("keys", ["tau=n**9", pytest.param("tau=n**9,diversity=true", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("keys", ["tau=n**9", "tau=n**9,diversity=true"])
 def test_on_the_edge_a_population_waits_as_one_cell_does(keys):
     start, exact = "1^92 0^8", ia.exact("ia", "jump:n=100,k=8", start="1^92 0^8")
     result = ia.simulate(f"opt-ia:mu=4,{keys}", "jump:n=100,k=8", runs=4096, budget=10**18, start=start)
