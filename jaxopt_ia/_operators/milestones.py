@@ -36,10 +36,12 @@ class _States(NamedTuple):
 
 @functools.lru_cache(maxsize=2)
 def strides(problem: Landscape, limit: int, strict: bool) -> Strides:
+    """The table has a row for each state that a draw can reach, the parents first."""
     n, (low, high) = problem.n, problem.level_bands.reshape(-1, 2).T
     may_stop = constructive(high, low[:, None], strict)  # by the parent's band, and that of a point
     must_stop = constructive(low[::2], high[:, None], strict)  # by the parent's band, and a level
     shape, band, distance = (len(low), n + 1, n + 1, _DISTANCES), np.arange(len(low))[:, None], np.arange(_DISTANCES)
+    # Parents share a row where their two bands are one, or their distance says no more than their level does.
     by_level = abs(band // 2 - np.flatnonzero(high[1::2] > high[::2])).min(1, keepdims=True, initial=n + 1)
     alike = band - band % 2 * (high[band] == high[band // 2 * 2])
     starts = np.ravel_multi_index((alike, 0 * band, 0 * band, distance * (distance > by_level)), shape)
