@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -107,43 +107,48 @@ class Drafts:
                     return step < most
                 return (step < most) & ((step == 0) | ~constructive(self.updates.score(state[1][0]), to_beat, strict))
 
+            def card(step: Array) -> Array:
+                """The place in the deck that this step of the shuffle takes its card from."""
+                return first + step + lanes.below(cast(Key, course), n - first - step, step)
+
             def flip_next(step: Array, state: Any, made: Any) -> Any:
-                (strings, deck), (memo, count) = state
+                (strings, deck), (memo, count), ready = state
                 if in_a_row:
                     position = (first + step) % n
                 else:
-                    deck, position = self._dealt(lanes, course, deck, first, step, made, walks=parent is not None)
+                    other, ready = (card(step), None) if ready is None else (ready, card(step + 1))
+                    if deck.stream is not None and parent is not None:
+                        other += self._fetched(lanes, deck.cards, lambda later: card(step + later), step % _AHEAD == 1)
+                    elif deck.stream is not None:
+                        deck, other = self._from_stream(lanes, deck, first + step, other, made)
+                    deck, position = self._dealt(lanes, deck, (first + step) * made, fence(other * made))
                 strings = toggled(lanes, strings, position, made)
                 after = self.updates.after(Flip(lanes, strings, position, made), memo)
-                return (strings, deck), (order.where(made, after, memo), count + made)
+                return (strings, deck), (order.where(made, after, memo), count + made), ready
 
-            return lanes.loop(going, flip_next, (columns, own))
+            # A lone run draws one step ahead: the processor holds back reads of the deck until it knows where the
+            # writes before them go.
+            ready = card(jnp.int32(0)) if in_one_kernel() and not in_a_row else None
+            return lanes.loop(going, flip_next, (columns, own, ready))[:2]
 
         (strings, deck), (memo, count) = on_lanes(work, draft[:2], (draft.memo, jnp.zeros_like(draft.dealt)))
         return Draft(strings, deck, memo, draft.dealt if in_a_row else draft.dealt + count), count
 
-    def _dealt(
-        self, lanes: Lanes, key: Any, deck: Deck, first: Array, step: Array, made: Any, *, walks: bool
-    ) -> tuple[Deck, Array]:
-        """One step of the shuffle, and its position. Where none is `made`, the deck stays as it is."""
+    def _from_stream(self, lanes: Lanes, deck: Deck, top: Array, other: Array, made: Any) -> tuple[Deck, Array]:
+        """A draw from the whole deck serves in the place of `other`, unless that card has been dealt."""
+        stream, row = cast(Array, deck.stream), 0 * top
+        count = lanes.get(stream, row)
+
+        def card(later: Any) -> Array:
+            return scaled(word_at(count + jnp.uint64(later)), self.problem.n)
+
+        early = card(0) + self._fetched(lanes, deck.cards, card, count % _AHEAD == 0)
+        deck = deck._replace(stream=lanes.put(stream, row, count + jnp.uint64(made)))
+        return deck, jnp.where(early >= top, early, other)
+
+    def _dealt(self, lanes: Lanes, deck: Deck, top: Array, other: Array) -> tuple[Deck, Array]:
+        """One step of the shuffle, which swaps two cards, and its position."""
         n, (cards, stream) = self.problem.n, deck
-        top = (first + step) * made
-
-        def by_key(later: Any) -> Array:
-            return top + later + lanes.below(key, n - top - later, step + later)
-
-        other = by_key(0)
-        if stream is not None and walks:
-            other += self._fetched(lanes, cards, by_key, step % _AHEAD == 1)
-        elif stream is not None:  # a draw from the whole deck serves unless that card has been dealt
-            count = lanes.get(stream, 0 * top)
-
-            def by_stream(later: Any) -> Array:
-                return scaled(word_at(count + jnp.uint64(later)), n)
-
-            early = by_stream(0) + self._fetched(lanes, cards, by_stream, count % _AHEAD == 0)
-            other, stream = jnp.where(early >= top, early, other), lanes.put(stream, 0 * top, count + jnp.uint64(made))
-        other = fence(other * made)
         drawn, displaced = lanes.get(cards, other), lanes.get(cards, top)
         # XLA copies an array unless it sees that each read comes before the next write. So the first write waits for
         # both reads, by adding a 0 that XLA cannot foresee, and the position is read anew.
