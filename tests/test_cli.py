@@ -38,6 +38,7 @@ def test_censoring_is_said_plainly_in_any_encoding(command):
         assert text in done.stdout
 
 
+@pytest.mark.slow
 def test_exact(command):
     assert json.loads(command("exact", "ia", "onemax:n=100", "--json").stdout)["mean"] == pytest.approx(35212.4035639)
     assert "e+371" in command("exact", "ea", "simpletrap:n=200").stdout

@@ -82,6 +82,7 @@ def batch_system(client, folder, prelude=""):
         thread.join()
 
 
+@pytest.mark.slow
 def test_workers_need_no_files_and_their_errors_reach_the_client(client, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     texts = {"own.py": "def f(x):\n    return x.sum()", "numbers": "7 5 6 9", "helper_module.py": ""}

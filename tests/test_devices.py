@@ -14,6 +14,7 @@ from jaxopt_ia._engines import crew, devices, driver, graphs, programs, transfer
 from jaxopt_ia._engines.process import Footprint
 from jaxopt_ia._studies import cards
 from jaxopt_ia._studies.ledger import Ledger, Work
+from tests.marks import slow
 from tests.results import rows
 
 RING = ia.MaxCut([(u, (u + k) % 40) for u in range(40) for k in (1, 7)])
@@ -41,10 +42,6 @@ def as_gpu(monkeypatch):
 
     yield switch
     programs._program.cache_clear()
-
-
-def slow(*values):
-    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ import pytest
 
 import jaxopt_ia as ia
 from tests import literal, literal_functions
+from tests.marks import slow
 from tests.statistics import LIMIT, share_score
 
 
@@ -32,7 +33,7 @@ def test_known_means(algorithm, problem, mean):
     assert ia.exact(algorithm, problem).mean == pytest.approx(mean, rel=1e-11, abs=5e-7)
 
 
-@pytest.mark.parametrize(("n", "chi"), [(100, 1), (100, 3), (5000, 1)])
+@pytest.mark.parametrize(("n", "chi"), [(100, 1), (100, 3), slow(5000, 1)])
 def test_leadingones_has_the_closed_form(n, chi):
     exact, p = ia.exact(ia.EA(chi=chi), ia.LeadingOnes(n=n)), chi / n
     improves = p * np.exp(np.arange(n) * math.log1p(-p))  # and each level is visited on the toss of a coin
@@ -126,6 +127,7 @@ def test_a_distribution_in_steps_of_n(n, k):
         assert exact.cdf(t) == pytest.approx(-math.expm1(((t - 1 - k) // n + 1) * math.log1p(-p)), abs=1e-9)
 
 
+@pytest.mark.slow
 def test_a_narrow_distribution_at_a_large_size():
     """RLS collects n coupons."""
     n = 2000

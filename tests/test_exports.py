@@ -172,6 +172,7 @@ def test_ioh_needs_a_trace(tmp_path):
     assert not (tmp_path / "ioh").exists()
 
 
+@pytest.mark.slow
 def test_without_an_optimum_everything_speaks_of_the_best_value(tmp_path):
     (tmp_path / "graph").write_text("12 12\n" + "".join(f"{u + 1} {(u + 1) % 12 + 1}\n" for u in range(12)))
     problem = f"vertexcover:file={tmp_path / 'graph'}"

@@ -84,6 +84,7 @@ def test_updates_where_every_bit_has_a_few_entries(problem):
     np.testing.assert_array_equal(result.best_fitness, problem(result.best))
 
 
+@pytest.mark.slow
 def test_updates_stop_a_hypermutation_where_full_evaluation_does(monkeypatch):
     problem = maxsat(random.Random(0))[0]
     in_full = ia.Function(lambda x: problem(x), n=N, minimize=True)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import jaxopt_ia as ia
+from tests.marks import slow
 from tests.results import rows
 
 RING = ia.MaxCut([(u, (u + 1) % 20) for u in range(20)], optimum=20)
@@ -26,7 +27,7 @@ def everything(state):
         ("ea", "onemax:n=20", "chain", 6),
         ("ea", RING, "flips", 6),
         ("ia", RING, "flips", 6),
-        pytest.param("ia", "leadingones:n=8", "bits", 200, marks=pytest.mark.slow),
+        slow("ia", "leadingones:n=8", "bits", 200),
     ],
 )
 def test_an_elitist_is_seen_at_the_best_value_so_far(algorithm, problem, engine, runs):
@@ -50,7 +51,7 @@ def test_generations_that_are_passed_over_are_seen_too():
     np.testing.assert_array_equal(ages[:, 1:], np.where(gains, 1, ages[:, :-1] + goes_on))
 
 
-@pytest.mark.parametrize("runs", [3, pytest.param(200, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("runs", [3, slow(200)])
 def test_only_whole_generations_are_seen(runs):
     """Two initial cells; then two offspring, all four die, and two are born."""
     algorithm = "opt-ia:mu=2,tau=0,p_die=1,mutation=sbm"

@@ -77,6 +77,7 @@ def test_binomial(key, trials, p):
     assert fit_score(drawn.tolist(), dict(enumerate(law.pmf(np.arange(100))))) < LIMIT
 
 
+@pytest.mark.slow
 def test_a_huge_binomial_has_its_shape_and_its_last_digit(key):
     drawn = np.asarray(counting.binomial(key, jnp.full(RUNS, 2**61), jnp.full(RUNS, 0.25))) - 2**59
     cuts = np.arange(-3, 4)

@@ -10,6 +10,7 @@ import pytest
 import jaxopt_ia as ia
 from jaxopt_ia._engines import driver, kernel, programs
 from jaxopt_ia._updates import terms
+from tests.marks import slow
 from tests.plans import process_of
 from tests.results import rows
 from tests.statistics import LIMIT, columns, two_sample_score
@@ -55,16 +56,12 @@ def schedules(monkeypatch):
     return taken
 
 
-def slow(*values):
-    return pytest.param(*values, marks=pytest.mark.slow)
-
-
 @pytest.mark.parametrize(
     ("algorithm", "problem", "engine", "budget"),
     [
         ("ea", "maxsat", "flips", 3000),
         slow("opt-ia-star:mu=2,tau=3", "maxcut", "flips", 3000),
-        ("ia", "jump:n=60,k=8", "chain", 10**13),
+        slow("ia", "jump:n=60,k=8", "chain", 10**13),
         ("rls-ageing:mu=3,p=0.25,tau=20", "cliff:n=40,d=3", "bits", 3000),
         slow("ia", "update", "flips", 3000),
         slow("fast-ia", "knapsack", "flips", 100),

@@ -38,6 +38,7 @@ def test_a_released_file_of_runs_opens_whole(path, monkeypatch, tmp_path):
     assert (loaded.optimum, loaded.minimize) == (again.optimum, again.minimize)
 
 
+@pytest.mark.slow
 def test_a_study_of_a_users_algorithm_goes_on(tmp_path):
     folder = shutil.copytree(STORED / "format-2", tmp_path / "study")
     files = sorted((folder / "runs").iterdir())

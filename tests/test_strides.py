@@ -16,6 +16,7 @@ from jaxopt_ia._problems.landscape import Landscape
 from jaxopt_ia._spaces.base import Crowd
 from jaxopt_ia._spaces.bits import Bits
 from tests import literal
+from tests.marks import slow
 from tests.statistics import LIMIT, columns, fit_score, two_sample_score
 
 
@@ -44,7 +45,7 @@ def law_of_the_mutant(n, parent, limit, strict):
     [
         ("1" * 25 + "0100000", 4, False),
         *(
-            pytest.param(*case, marks=pytest.mark.slow)
+            slow(*case)
             for case in [
                 ("1" * 10 + "010000", 16, False),
                 ("1" + "0" * 15, 16, False),
@@ -105,7 +106,7 @@ def test_runs_agree_with_every_flip_made(algorithm, n, budget, start):
     assert two_sample_score(columns(one), columns(other)) < LIMIT
 
 
-@pytest.mark.parametrize("lanes", [5, 100, pytest.param(3000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("lanes", [5, 100, slow(3000)])
 def test_a_narrowing_loop_gives_each_lane_its_own_steps(lanes):
     steps = np.random.default_rng(0).geometric(0.2, lanes).astype("int32") - 1
 

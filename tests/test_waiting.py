@@ -39,6 +39,7 @@ def eagerly():
     return patched(wait_tables, _WORTH_A_SKIP=1, _WORTH_A_LEAP=1)
 
 
+@pytest.mark.slow
 def test_the_mixing_of_ages_is_kept_and_a_skip_that_ignores_it_is_caught():
     truth = columns(stepped(MIXING))
     assert two_sample_score(columns(simulated(MIXING, "chain")), truth) < LIMIT
