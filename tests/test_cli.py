@@ -133,6 +133,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_leaves_no_file(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @posix
 def test_a_terminal_is_told_the_next_step(tmp_path):
     (tmp_path / "study.toml").write_text('algorithms = ["rls"]\nproblems = ["onemax:n=9"]')

@@ -242,6 +242,7 @@ def test_a_share_is_sized_for_its_worker():
     assert [ledger.hand_out(True, gpus).size for gpus in (0, 1)] == [512, 3584]
 
 
+@pytest.mark.slow
 def test_the_check_fails_where_a_device_makes_other_runs(monkeypatch):
     def biased(*arguments, runs, **options):
         result = ia.simulate(*arguments, runs=runs, **options)

@@ -74,6 +74,7 @@ def test_a_function_that_cannot_work_is_refused(function, options, message):
         ia.simulate("ia", ia.Function(function, n=8, optimum=8, **options), runs=16)
 
 
+@pytest.mark.slow
 def test_an_update_gives_the_runs_of_full_evaluation():
     weights = jnp.arange(-20, 20)
     full, updated = (
@@ -89,6 +90,7 @@ def test_an_update_gives_the_runs_of_full_evaluation():
     np.testing.assert_array_equal(rows(updated), rows(full))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["ia", "ea-ageing:mu=2,tau=30"])
 def test_plain_python_gives_the_runs_of_jax(algorithm):
     with pytest.warns(UserWarning, match="That is slow"):

@@ -45,6 +45,7 @@ print(json.dumps([[r.device, r.evaluations.tolist()] for r in results]))"""
     assert json.loads(printed) == [["3 CPU devices", evaluations] for evaluations in here]
 
 
+@pytest.mark.slow
 @each_engine
 def test_a_larger_budget_continues_the_same_run(engine, algorithm, problem):
     whole = ia.simulate(algorithm, problem, runs=100, budget=10**12, engine=engine)
@@ -78,6 +79,7 @@ def test_a_trace_is_what_smaller_budgets_would_have_found(engine, algorithm, pro
     assert (np.diff(trace.evaluations)[same_run] > 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("engine", "algorithm"), [("chain", "rls"), ("bits", "rls"), ("levels", "rls-ageing:mu=1,tau=inf")]
 )

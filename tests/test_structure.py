@@ -200,6 +200,7 @@ def test_floats_do_not_follow_the_width_of_the_batch(function, engine):
     np.testing.assert_array_equal(many.best_fitness, problem(many.best))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "hint"),
     [
@@ -227,6 +228,7 @@ def test_a_proof_refuses_nothing_that_runs_without_it():
     ).success.all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("function", [lambda x: x.sum(), lambda x: (x != jnp.roll(x, 1)) @ W])
 def test_a_proof_does_not_change_the_draws_of_bits(function):
     proved, on_host = ia.Function(function, n=N), ia.Function(lambda x: int(function(x)), n=N, host=True)

@@ -62,6 +62,7 @@ def wait_for_a_part(folder, alive):
         time.sleep(0.01)
 
 
+@pytest.mark.slow
 def test_extending_repeats_no_finished_run(tmp_path, made):
     (first,) = ia.run_study(SMALL, tmp_path)
     made.clear()
@@ -241,6 +242,7 @@ def test_a_lease_holds_only_while_it_is_renewed(no_flock, tmp_path, monkeypatch)
         assert contents(ia.run_study(SMALL, tmp_path)) == undisturbed(SMALL)
 
 
+@pytest.mark.slow
 def test_an_unfinished_study_shows_only_whole_blocks_from_the_start(tmp_path, monkeypatch):
     run = Plan.run
     with monkeypatch.context() as patch:

@@ -41,6 +41,7 @@ def test_one_run_has_no_interval():
     assert (summary.mean, summary.mean_interval, summary.std) == (7, None, None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("budget", [100, 1000, 10**6])
 def test_intervals_cover_as_often_as_they_claim(budget):
     p, trials = 0.001, 1500

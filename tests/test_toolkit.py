@@ -192,6 +192,7 @@ def objects(shift=0):
     return {"algorithms": [ia.Recipe(ea, chi=2), ia.Recipe(ea, chi=3)], "problems": problems, "runs": 4, "budget": 300}
 
 
+@pytest.mark.slow
 def test_objects_in_a_study(tmp_path):
     study = ia.run_study(objects(), tmp_path)
     np.testing.assert_array_equal(rows(study[0]), rows(ia.simulate(ia.Recipe(ea, chi=2), RING, runs=4, budget=300)))
