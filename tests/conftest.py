@@ -8,6 +8,8 @@ import matplotlib.style
 import pytest
 from hypothesis import settings
 
+from jaxopt_ia._arrays.modes import in_64_bits
+
 # Every core has a test process already, so splitting a compilation over threads only costs time.
 os.environ["XLA_FLAGS"] = f"{os.environ.get('XLA_FLAGS', '')} --xla_cpu_parallel_codegen_split_count=1"
 # Tracing makes millions of small objects, which the collector would visit again and again.
@@ -31,7 +33,7 @@ def _default_style():
 
 @pytest.fixture
 def x64():
-    with jax.enable_x64(True):
+    with in_64_bits():
         yield
 
 

@@ -1,10 +1,12 @@
 """Functions as people write them: with NumPy, with noise, and with slips that JAX lets pass."""
 
 import functools
+import gc
 import itertools
 import random
 import time
 import warnings
+import weakref
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +15,7 @@ import pytest
 from numpy import dot
 
 import jaxopt_ia as ia
+from jaxopt_ia._arrays.modes import in_64_bits
 
 N = 12
 W = np.random.default_rng(0).normal(size=N)
@@ -146,7 +149,25 @@ def test_a_host_function_is_called_once_for_each_evaluation(algorithm, spare):
     assert 0 <= next(calls) - before - 1 - counted <= 37 * spare
 
 
-def test_an_array_of_the_function_still_serves_in_32_bit_mode():
-    weights = np.arange(N)
-    problem = ia.Function(lambda x: x @ weights, n=N)
-    assert jnp.ones(N, bool) @ weights == problem("1^n") == 66
+@pytest.mark.parametrize("theirs_first", [False, True])
+@pytest.mark.parametrize(
+    "form", [lambda x, w: x @ w, lambda x, w: jnp.asarray(w) @ x, lambda x, w: jnp.cumsum(jnp.where(x, w, 0)).max()]
+)
+def test_an_array_serves_in_both_of_jaxs_modes(form, theirs_first):
+    weights, ones = np.arange(N) + 2.0**-30, np.ones(N, bool)
+    function = jax.jit(lambda x: form(x, weights))
+    if theirs_first:
+        function(ones)
+    assert ia.Function(function, n=N)(ones) == 66 + N * 2.0**-30
+    for theirs in function(ones), form(jnp.asarray(ones), weights):
+        assert (theirs, theirs.dtype) == (66, np.float32)
+
+
+def test_an_array_is_one_constant_however_often_it_is_read_and_is_let_go():
+    weights = np.arange(2.0 * N)[::2]
+    with in_64_bits():
+        assert len(jax.make_jaxpr(lambda x, w=weights: x * w + w)(1.0).consts) == 1
+    held = weakref.ref(weights)
+    del weights
+    gc.collect()
+    assert held() is None

@@ -91,8 +91,7 @@ def interpret(
 
 
 def traced(function: Callable[..., Any], *shapes: Any) -> Any:
-    """Its closed jaxpr, with copies of the constants. While JAX holds what it has made of a NumPy array in 64-bit
-    mode, it hands that out in 32-bit mode too, and the owner's own code fails on the array."""
+    """Its closed jaxpr, with copies of the constants, which their owner may change later."""
     program = jax.make_jaxpr(function)(*shapes)
     own = zip(program.consts, program.jaxpr.constvars, strict=True)
     kept = [value if isinstance(value, jax.Array) else np.array(value, variable.aval.dtype) for value, variable in own]

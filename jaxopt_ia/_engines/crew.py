@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jaxopt_ia._arrays.host import cpus
+from jaxopt_ia._arrays.modes import in_64_bits
 from jaxopt_ia._engines import devices
 from jaxopt_ia._errors import InputError, quoted
 
@@ -80,7 +81,7 @@ def is_auto(asked: Any) -> bool:
 def has_float64(device: Any) -> bool:
     """By trying, since some back ends refuse it and others compute in 32 bits."""
     try:
-        with jax.enable_x64(True):
+        with in_64_bits():
             whole, real = jax.jit(lambda a, b: (a * a, b + 1))(
                 *jax.device_put((np.uint64(2**31 + 1), 2.0**-50), device)
             )

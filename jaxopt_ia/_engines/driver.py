@@ -13,6 +13,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxopt_ia._arrays.modes import in_64_bits
 from jaxopt_ia._engines import devices, graphs, programs, transfers
 from jaxopt_ia._engines.chunk import EMPTY, Chunk, Orders
 from jaxopt_ia._engines.job import Job
@@ -39,7 +40,7 @@ class _Worker:
 
     def work(self) -> None:
         job = self._job
-        with jax.enable_x64(True), jax.default_device(self._device):  # settings of this thread alone
+        with in_64_bits(), jax.default_device(self._device):  # settings of this thread alone
             program, batch = self._moved(None, self._share)
             steps, step_seconds, sparse_seconds, turns = 1, 1.0, 0.0, 1
             while not job.stop.is_set():

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from jaxopt_ia._algorithms import parse_algorithm
 from jaxopt_ia._algorithms.base import Algorithm, age_limit
+from jaxopt_ia._arrays.modes import in_64_bits
 from jaxopt_ia._errors import InputError
 from jaxopt_ia._limits import MAX_SEED
 from jaxopt_ia._plots.style import BAND, axes, finish, points
@@ -87,7 +88,7 @@ def _history(algorithm: Algorithm, problem: Problem, generations: int, seed: int
     def observed(state: Any, info: Any) -> tuple[Any, Any]:
         return state, ([[values.min(), values.max()] for values in (state.fitness, state.ages)], info.found)
 
-    with jax.enable_x64(True):
+    with in_64_bits():
         keys = jax.random.split(jax.random.key(np.uint64(seed)), generations + 1)
         state, info = algorithm.init(keys[0], problem, start)
         if not len(state.ages):

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from jaxopt_ia._arrays.host import on_the_host
 from jaxopt_ia._arrays.jaxprs import largest_array
+from jaxopt_ia._arrays.modes import in_64_bits
 from jaxopt_ia._errors import InputError, described
 
 _SAMPLES, _HOST_SAMPLES = 512, 32
@@ -34,7 +35,7 @@ class Sampled:
             return np.asarray(lax.map(function, filled.reshape(-1, size, *inputs.shape[1:]))).ravel()[: len(inputs)]
 
     def by_level(self, of_ones: Callable[[Array], Array]) -> NDArray[Any]:
-        with jax.enable_x64(True):
+        with in_64_bits():
             bytes_each = 8 + largest_array(jax.make_jaxpr(of_ones)(0).jaxpr)
         return self.in_batches(jax.vmap(of_ones), np.arange(self.n + 1), bytes_each)
 

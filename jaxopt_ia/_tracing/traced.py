@@ -11,6 +11,7 @@ from jax import Array
 
 from jaxopt_ia._arrays.jaxprs import largest_array, traced
 from jaxopt_ia._arrays.keys import word_bits
+from jaxopt_ia._arrays.modes import in_64_bits
 from jaxopt_ia._errors import InputError, described
 from jaxopt_ia._tracing import digits, numpy_calls, purity, steady
 from jaxopt_ia._tracing.analysis import Obstacle, analyse
@@ -38,7 +39,7 @@ class Traced:
     def __init__(self, function: Callable[[Array], Any], n: int, label: str) -> None:
         self._function, self._n, self._label = function, n, label
         self.calls_numpy = False
-        with jax.enable_x64(True):
+        with in_64_bits():
             try:
                 self._trace()
             except InputError:
