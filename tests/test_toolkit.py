@@ -6,7 +6,12 @@ import numpy as np
 import pytest
 
 import jaxopt_ia as ia
+from jaxopt_ia._algorithms import ALGORITHMS
+from jaxopt_ia._algorithms.base import bind
+from jaxopt_ia._arrays.modes import in_64_bits
 from jaxopt_ia._engines import programs
+from jaxopt_ia._problems.landscape import Landscape
+from jaxopt_ia._spec.config import REQUIRED, keys_of
 from jaxopt_ia._tracing.content import digest
 from tests import literal
 from tests.plans import process_of
@@ -97,6 +102,26 @@ def test_what_cells_tell():
 def test_a_state_without_memory_is_still_three_parts():
     population, fitness, ages = ia.Recipe(young_opt_ia).init(jax.random.key(0), "onemax:n=5")[0]
     assert (population.shape, fitness.shape, ages.shape) == ((3, 5), (3,), (3,))
+
+
+@pytest.mark.parametrize("name", sorted(ALGORITHMS.keys() - {"python"}))
+def test_ours_are_traced_once_and_keep_no_tracer(name):
+    needed = {key: 3 for key, declared in keys_of(ALGORITHMS[name]).items() if declared.default is REQUIRED}
+    algorithm, problem, inside = ALGORITHMS[name](**needed), Landscape(ia.OneMax(23)), []
+    jax.eval_shape(lambda: inside.append(bind(algorithm, problem).script))
+    assert bind(algorithm, problem).script is inside[0]
+    assert not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(inside[0]))
+    with in_64_bits():
+        assert bind(algorithm, problem).script is not inside[0]
+
+
+def test_a_users_algorithm_is_traced_anew():
+    bits = [1]
+    algorithm = ia.Recipe(lambda run, cells: run.accept(cells, run.flip(cells, bits[0])))
+    problem = Landscape(ia.OneMax(23))
+    assert bind(algorithm, problem).needs.mutations[0].k == 1
+    bits[0] = 2
+    assert bind(algorithm, problem).needs.mutations[0].k == 2
 
 
 def test_a_sweep_over_any_float_compiles_once():

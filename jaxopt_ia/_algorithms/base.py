@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import functools
 import math
 import warnings
 from collections.abc import Mapping
@@ -12,16 +13,17 @@ from jax import Array
 
 from jaxopt_ia._algorithms import declarations, stepping
 from jaxopt_ia._algorithms.stepping import Info, State, StateWithMemory
+from jaxopt_ia._arrays.keys import word_bits
 from jaxopt_ia._errors import InputError, described
 from jaxopt_ia._limits import MAX_CLONE_BITS, MAX_CLONES
 from jaxopt_ia._problems import parse_problem
 from jaxopt_ia._problems.base import Problem
 from jaxopt_ia._problems.landscape import Landscape
-from jaxopt_ia._spec.config import Config, worked_out
+from jaxopt_ia._spec.config import CATALOGUES, Config, worked_out
 from jaxopt_ia._toolkit.cells import Cells
-from jaxopt_ia._toolkit.needs import Bound, needs_of
+from jaxopt_ia._toolkit.needs import Bound, Needs, needs_of
 from jaxopt_ia._toolkit.run import Run
-from jaxopt_ia._toolkit.script import recorded
+from jaxopt_ia._toolkit.script import Script, recorded
 from jaxopt_ia._tracing.content import digest
 from jaxopt_ia._tracing.purity import why_impure
 
@@ -117,11 +119,9 @@ def check_pure(algorithm: Algorithm, problem: Landscape) -> None:
         raise InputError(f"JAX would freeze {algorithm}, since {cause}. Draw with run.uniform or a key of jax.random.")
 
 
-def bind(algorithm: Algorithm, problem: Landscape, has_start: bool = False) -> Bound:
-    """The algorithm ready for a problem, with everything checked."""
+def _recorded(algorithm: Algorithm, problem: Landscape, bits: int) -> tuple[Script, Needs]:
+    """In the mode of JAX that has words of so many `bits`."""
     own, n = algorithm._at(problem.n), problem.n
-    if has_start and not own._size:
-        raise InputError(f"{algorithm} has no initial cells, so it takes no start.")
     try:
         script, recorder = recorded(own._generation, own._size, problem, declarations.first_streams(own))
         jax.eval_shape(lambda script: script.first_memory(1), script)
@@ -136,6 +136,19 @@ def bind(algorithm: Algorithm, problem: Landscape, has_start: bool = False) -> B
             f"A generation has {cells:,} offspring (mu*dup) at n = {n:,}, but it may have at most {MAX_CLONES:,}, "
             f"and mu*dup*n may be at most {MAX_CLONE_BITS:,}."
         )
+    return script, needs
+
+
+_recorded_once = functools.lru_cache(maxsize=2)(_recorded)  # tracing anew would take a sixth of a short simulation
+
+
+def bind(algorithm: Algorithm, problem: Landscape, has_start: bool = False) -> Bound:
+    """The algorithm ready for a problem, with everything checked."""
+    own = algorithm._at(problem.n)
+    if has_start and not own._size:
+        raise InputError(f"{algorithm} has no initial cells, so it takes no start.")
+    is_ours = type(own) in CATALOGUES["algorithm"].values() and not own._content  # a user's code may have changed
+    script, needs = (_recorded_once if is_ours else _recorded)(algorithm, problem, word_bits())
     for doubt in own._doubts():
         warnings.warn(doubt, stacklevel=3)
     laws = declarations.law_of(own, needs.mutations), declarations.plus_of(own)
