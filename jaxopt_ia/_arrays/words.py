@@ -10,6 +10,7 @@ from jaxopt_ia._arrays.keys import Key, word_bits, word_type
 from jaxopt_ia._arrays.loops import UNROLL, fence, fold, indices, reduce_rows
 
 _ONE, _NONE, _ALL = np.uint32(1), np.uint32(0), np.uint32(0xFFFFFFFF)
+_PREFIXES = np.array([2**length - 1 for length in range(33)], np.uint32)
 
 
 def word_count(n: int) -> int:
@@ -111,8 +112,7 @@ def prefix(length: ArrayLike, like: Array) -> Array:
 
 def sorted_strings(ones: NDArray[np.int32], n: int) -> NDArray[np.uint32]:
     """On the host: the strings 1^u 0^(n-u), [W, R]."""
-    inside = np.clip(ones - 32 * np.arange(word_count(n))[:, None], 0, 32)
-    return ((1 << inside) - 1).astype(np.uint32)
+    return _PREFIXES.take(ones - np.arange(0, n, 32)[:, None], mode="clip")
 
 
 def single(position: Array, like: Array) -> Array:

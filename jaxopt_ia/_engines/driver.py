@@ -21,7 +21,7 @@ from jaxopt_ia._engines.process import Process, Runs
 from jaxopt_ia._engines.programs import Program
 
 _CHUNK_SECONDS = 0.05  # between two looks at the clock and at Ctrl-C
-_REFILL_SECONDS = 2e-4, 5e-9  # about what a return to the host costs, and what each lane adds to that
+_REFILL_SECONDS = 8e-4, 5e-9  # about what a return to the host costs, and what each lane adds to that
 _NARROW_AFTER_SECONDS = 2.0  # of work on mostly empty lanes: about what compiling another program costs
 _GROWTH = 8  # of a chunk from one to the next; and by how much a batch narrows at least
 _FEW = 32  # runs that a CPU makes faster in turn than in lockstep
@@ -113,7 +113,7 @@ class _Worker:
             self._job.store(self._place[lanes], chunk.runs, lanes)
             self._number[lanes], self._occupied[lanes] = EMPTY, False
         self._finished += len(lanes)
-        self.progress = self._finished + float(chunk.spent) / float(self._job.process.budget)
+        self.progress = self._finished + np.asarray(chunk.spent).item() / float(self._job.process.budget)
         return chunk.runs
 
 
