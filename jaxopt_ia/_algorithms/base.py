@@ -19,7 +19,7 @@ from jaxopt_ia._limits import MAX_CLONE_BITS, MAX_CLONES
 from jaxopt_ia._problems import parse_problem
 from jaxopt_ia._problems.base import Problem
 from jaxopt_ia._problems.landscape import Landscape
-from jaxopt_ia._spec.config import CATALOGUES, Config, worked_out
+from jaxopt_ia._spec.config import Config, in_catalogue, worked_out
 from jaxopt_ia._toolkit.cells import Cells
 from jaxopt_ia._toolkit.needs import Bound, Needs, needs_of
 from jaxopt_ia._toolkit.run import Run
@@ -147,7 +147,7 @@ def bind(algorithm: Algorithm, problem: Landscape, has_start: bool = False) -> B
     own = algorithm._at(problem.n)
     if has_start and not own._size:
         raise InputError(f"{algorithm} has no initial cells, so it takes no start.")
-    is_ours = type(own) in CATALOGUES["algorithm"].values() and not own._content  # a user's code may have changed
+    is_ours = in_catalogue(type(own)) and not own._content  # a user's code may have changed
     script, needs = (_recorded_once if is_ours else _recorded)(algorithm, problem, word_bits())
     for doubt in own._doubts():
         warnings.warn(doubt, stacklevel=3)

@@ -64,8 +64,8 @@ class Config:
             _, *given = bind(None, *_arguments, **_keywords).arguments.items()
         except TypeError as cause:
             raise mistake(cls.__name__, signature, cause, _keywords) from None
-        named = any(cls in classes.values() for classes in CATALOGUES.values())
-        if named and any(_is_list(value) for _, value in given) and dict(given).keys() <= cls._parameters().keys():
+        swept = any(_is_list(value) for _, value in given)
+        if swept and in_catalogue(cls) and dict(given).keys() <= cls._parameters().keys():
             return f"{cls._name}:{','.join(_swept(key, value) for key, value in given if value is not None)}"
         return super().__new__(cls)
 
@@ -129,6 +129,11 @@ def catalogue(what: str, *classes: type[_C]) -> dict[str, type[_C]]:
             cls.__doc__ = "\n    ".join([f"{text}\n\nArgs:", *(f"{key}: {each}" for key, each in keys_of(cls).items())])
     CATALOGUES[what] = named = {cls._name: cls for cls in classes}
     return named
+
+
+def in_catalogue(cls: type[Config]) -> bool:
+    """Whether a spec names this very class. A user's subclass is not named."""
+    return any(cls in classes.values() for classes in CATALOGUES.values())
 
 
 def setting(key: str, value: Any) -> str:
