@@ -48,7 +48,8 @@ def moptipy_ea_leadingones(seed: int, n: int = 128) -> int:
 
     execution = Execution().set_solution_space(BitStrings(n)).set_objective(LeadingOnes(n)).set_rand_seed(seed)
     with execution.set_algorithm(RLS(Op0Random(), Op1MoverNflip(n, 1, at_least_1=False))).execute() as process:
-        return process.get_consumed_fes()
+        evaluations = process.get_consumed_fes()
+    return evaluations
 
 
 def deap_ea_leadingones(seed: int, n: int = 128) -> int:
