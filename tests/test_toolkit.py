@@ -70,6 +70,16 @@ def test_cells_that_are_thrown_away_count_too():
     assert (result.evaluations.tolist(), result.best.all()) == ([2, 2], True)
 
 
+def test_a_duplicate_leaves_a_place_for_a_birth_though_nothing_dies():
+    def twins(run, cells, mu=2):
+        parent = run.choose(cells)
+        parent, copy = run.age(parent, run.flip(parent, p_copy=1 - 1e-12), tau=1000)
+        return run.fill_up(run.select(parent, copy, mu=2, diversity=True))
+
+    result = ia.simulate(ia.Recipe(twins), "onemax:n=64", runs=64, budget=2 + 2 * 20)
+    assert (result.generations == 20).all()
+
+
 def test_what_cells_tell():
     def looking(run, cells, mu=2):
         made = run.evaluate(np.array([[1, 1, 0, 0], [0, 0, 0, 1], [1, 1, 1, 0]], bool))

@@ -78,7 +78,7 @@ def needs_of(script: Script, recorder: Recorder) -> Needs:
     kinds = [each and each.name for each in map(origin, last.crowds)] if last else []
     elitist = lone and last is not None and last.name == "accept" and kinds == [None, "mutation"] and not last.arrays
     elitist = elitist and "keep" not in names
-    steady = broods == (1,) and names.count("age") == 1 and _KEEPING_CALM.issuperset(names)
+    steady = broods == (1,) and names.count("age") == 1 and _KEEPING_CALM.issuperset(names) and not recorder.thins
     return Needs(
         mutations=mutations,
         broods=broods,

@@ -45,6 +45,7 @@ class Recorder:
     newborns: int = 0
     largest: int = 0  # of the rows of cells that are evaluated at once
     fixed_tau: Any = None  # where `age` was given one that does not vary
+    thins: bool = False  # whether dropping duplicates may leave a place empty
     memory: Any = None  # its tree, and the shapes of its leaves
     crowds: int = 1
     over: bool = False

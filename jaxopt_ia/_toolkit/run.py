@@ -216,6 +216,7 @@ class Run:
         mu = len(checked(parents)) if mu is None else self._read("mu", Range(1, sum(map(len, groups)), whole=True), mu)
         diversity = self._read("diversity", ranges.DIVERSITY, diversity)
         living = min(mu, sum(checked(cells)._living for cells in groups[: 1 if diversity else 2]))
+        self._recorder.thins |= bool(diversity) and mu > len(parents)
         options = {"mu": mu, "diversity": diversity, "prefer": bool(prefer_offspring)}
         return self._made(actions.select, groups, size=mu, living=living, draws=True, **options)
 
